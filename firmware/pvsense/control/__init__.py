@@ -1,0 +1,1 @@
+"""Tracking, scans and protections."""

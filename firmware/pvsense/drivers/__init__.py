@@ -1,0 +1,1 @@
+"""Sensors and the converter: the code that touches `machine`."""

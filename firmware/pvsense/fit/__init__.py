@@ -1,0 +1,1 @@
+"""The Levenberg-Marquardt solver and the kernels that do its work over samples."""

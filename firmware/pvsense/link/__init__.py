@@ -1,0 +1,1 @@
+"""Ways out of the board: records, console, Wi-Fi, MQTT and HTTP."""

@@ -1,0 +1,1 @@
+"""The single-diode model: Lambert W, the circuit, datasheets and weather laws."""

@@ -1,0 +1,3 @@
+from pvsense_host.cli import main
+
+main()

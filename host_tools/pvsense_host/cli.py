@@ -1,0 +1,34 @@
+"""The `pvsense` command. Subcommands are imported on use, so that none waits for another's libraries."""
+
+import importlib
+import pkgutil
+
+import click
+
+from pvsense import VERSION
+from pvsense_host import commands
+from pvsense_host.errors import UserError
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(found.name for found in pkgutil.iter_modules(commands.__path__))
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        return importlib.import_module(f"{commands.__name__}.{cmd_name}").command
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            raise  # click ends quietly on this one
+        except OSError as error:
+            raise UserError(str(error)) from error
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.version_option(VERSION)
+def main() -> None:
+    """Irradiance, temperature and health of a photovoltaic module, from its own current and voltage."""

@@ -1,0 +1,1 @@
+"""One file for each command of `pvsense`; each offers a click command named `command`."""

@@ -1,0 +1,1 @@
+"""Recorded curves through the firmware's estimator."""
