@@ -9,7 +9,7 @@ from typing import Any, TextIO, TypeVar
 
 import click
 from rich.console import Console
-from rich.table import Table
+from rich.table import Column, Table
 from rich.text import Text
 
 Record = Mapping[str, Any]
@@ -51,7 +51,7 @@ def print_table(
     title: str, headings: Sequence[str], rows: Iterable[Sequence[Any]], console: Console | None = None
 ) -> None:
     """A small finished table, on stdout unless another console is given."""
-    table = Table(*map(Text, headings), title=Text(title), title_justify="left")
+    table = Table(*(Column(Text(heading)) for heading in headings), title=Text(title), title_justify="left")
     for row in rows:
         table.add_row(*(Text(table_cell(value)) for value in row))
     (console or Console(width=None if sys.stdout.isatty() else 160)).print(table)
