@@ -1,0 +1,5 @@
+"""Modules from a file or a name, their STC circuit, and tables and exports made from it."""
+
+from pvsense_host.modules.load import load_module, module_option
+
+__all__ = ["load_module", "module_option"]
