@@ -1,0 +1,1 @@
+"""`pvsense collect`: records from serial ports and brokers, kept in SQLite."""
