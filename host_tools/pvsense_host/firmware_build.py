@@ -1,0 +1,103 @@
+"""The files that go on a board, cross-compiled so that it need not hold the compiler's work in its heap."""
+
+import ast
+import hashlib
+import importlib.metadata
+import importlib.util
+import subprocess
+import tempfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import mpy_cross
+
+from pvsense_host.assets import cache_dir, store
+from pvsense_host.errors import UserError
+from pvsense_host.paths import firmware_main, firmware_package_dir
+
+# mpy-cross's names for the RP2040, the RP2350, the ESP32 and S3, and the ESP32-C3 and C6.
+ARCHES = ("armv6m", "armv7emsp", "xtensawin", "rv32imc")
+
+_MICRODOT_FILES = ("__init__.py", "microdot.py")
+
+
+def sources(only: Iterable[str] | None = None) -> dict[str, Path]:
+    """Path on the board to source file, for the `pvsense` package and the core of microdot.
+
+    `only` names modules or packages, and limits the result to them and all that they import.
+    """
+    package = firmware_package_dir()
+    found = {
+        path.relative_to(package.parent).as_posix(): path
+        for path in sorted(package.rglob("*"))
+        if path.is_file() and "__pycache__" not in path.parts and not path.name.startswith(".")
+    }
+    microdot = importlib.metadata.distribution("microdot")
+    for name in _MICRODOT_FILES:
+        found[f"microdot/{name}"] = Path(str(microdot.locate_file(f"microdot/{name}")))
+    return found if only is None else _reachable(found, only)
+
+
+def _reachable(found: dict[str, Path], names: Iterable[str]) -> dict[str, Path]:
+    waiting: list[str] = []
+    for name in names:
+        stem = name.replace(".", "/")
+        matches = [path for path in found if path == stem + ".py" or path.startswith(stem + "/")]
+        if not matches:
+            raise ValueError(f"the firmware has no module {name}")
+        waiting += matches
+    kept: set[str] = set()
+    while waiting:
+        path = waiting.pop()
+        if path in found and path not in kept:
+            kept.add(path)
+            waiting += [f"{folder.as_posix()}/__init__.py" for folder in Path(path).parents]
+            for name in _imports(path, found[path]) if path.endswith(".py") else ():
+                stem = name.replace(".", "/")
+                waiting += [stem + ".py", stem + "/__init__.py"]
+    return {path: source for path, source in found.items() if path in kept}
+
+
+def _imports(path: str, source: Path) -> Iterator[str]:
+    package = ".".join(Path(path).parent.parts)
+    for node in ast.walk(ast.parse(source.read_bytes(), path)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            parent = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            yield parent
+            yield from (f"{parent}.{alias.name}" for alias in node.names)
+
+
+def compile_source(text: str | bytes, name: str, arch: str) -> bytes:
+    """The .mpy of one source, cached by its content. `name` is what tracebacks will call it."""
+    if arch not in ARCHES:
+        raise UserError(f"cannot compile for {arch}; the choices are {', '.join(ARCHES)}")
+    source = text.encode() if isinstance(text, str) else text
+    recipe = f"{Path(mpy_cross.mpy_cross).stat().st_mtime_ns} {arch} {name}\n".encode()
+    cached = cache_dir() / "mpy" / f"{hashlib.sha256(recipe + source).hexdigest()[:32]}.mpy"
+    if cached.is_file():
+        return cached.read_bytes()
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "in.py").write_bytes(source)
+        arguments = (f"-march={arch}", "-s", name, "-o", "out.mpy", "in.py")
+        compiler = mpy_cross.run(*arguments, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+        complaint = compiler.communicate()[0].decode(errors="replace").replace("in.py", name)
+        if compiler.returncode:
+            raise UserError(f"{name} does not compile for {arch}:\n{complaint.strip()}")
+        compiled = Path(folder, "out.mpy").read_bytes()
+    store(cached, compiled)
+    return compiled
+
+
+def build(arch: str = "armv6m", only: Iterable[str] | None = None, main: bool = True) -> dict[str, bytes]:
+    """Path on the board to content. `main.py` stays source, as MicroPython starts no `main.mpy`."""
+    files = {}
+    for path, source in sources(only).items():
+        if path.endswith(".py"):
+            files[path.removesuffix(".py") + ".mpy"] = compile_source(source.read_bytes(), path, arch)
+        else:
+            files[path] = source.read_bytes()
+    if main:
+        files["main.py"] = firmware_main().read_bytes()
+    return files
