@@ -1,0 +1,20 @@
+"""The fit's parameters, in units of the string's rated Voc and Isc: their order and their bounds."""
+
+from pvsense.model.laws import relative_temperature
+from pvsense.model.stc import MIN_SERIES, MIN_SHUNT
+
+# Indices into a parameter list. A set of parameters is a bit mask, 1 << index.
+SOURCE = 0  # Iph + I0 at the middle of the scan; G follows from it and T
+TEMP = 1  # t = T / 298.15 K
+SERIES = 2  # Rs with the cable
+SHUNT = 3  # 1 / Rsh
+IDEALITY = 4  # a factor on the law's `a`
+DRIFT = 5  # the source is SOURCE − DRIFT at the first sample and SOURCE + DRIFT at the last
+COUNT = 6
+
+LOWER = (0.005, relative_temperature(-60.0), MIN_SERIES, MIN_SHUNT, 0.4, -0.25)
+UPPER = (1.9, relative_temperature(130.0), 1.9, 1.0, 2.5, 0.25)
+
+# Kernels refuse a sample outside these.
+MIN_VOLTAGE, MAX_VOLTAGE = -0.5, 1.6
+MIN_CURRENT, MAX_CURRENT = -0.5, 1.9
