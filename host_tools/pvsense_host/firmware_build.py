@@ -17,7 +17,9 @@ from pvsense_host.paths import firmware_main, firmware_package_dir
 
 # mpy-cross's names for the RP2040, the RP2350, the ESP32 and S3, and the ESP32-C3 and C6.
 ARCHES = ("armv6m", "armv7emsp", "xtensawin", "rv32imc")
+MPY_VERSION = (6, 3)  # the format that the pinned mpy-cross writes; MicroPython reads it from 1.23 on
 
+_HOST_ONLY = "_cpython.py"
 _MICRODOT_FILES = ("__init__.py", "microdot.py")
 
 
@@ -29,8 +31,8 @@ def sources(only: Iterable[str] | None = None) -> dict[str, Path]:
     package = firmware_package_dir()
     found = {
         path.relative_to(package.parent).as_posix(): path
-        for path in sorted(package.rglob("*"))
-        if path.is_file() and "__pycache__" not in path.parts and not path.name.startswith(".")
+        for path in sorted(package.rglob("[!.]*.py"))
+        if not path.name.endswith(_HOST_ONLY)
     }
     microdot = importlib.metadata.distribution("microdot")
     for name in _MICRODOT_FILES:
@@ -52,7 +54,7 @@ def _reachable(found: dict[str, Path], names: Iterable[str]) -> dict[str, Path]:
         if path in found and path not in kept:
             kept.add(path)
             waiting += [f"{folder.as_posix()}/__init__.py" for folder in Path(path).parents]
-            for name in _imports(path, found[path]) if path.endswith(".py") else ():
+            for name in _imports(path, found[path]):
                 stem = name.replace(".", "/")
                 waiting += [stem + ".py", stem + "/__init__.py"]
     return {path: source for path, source in found.items() if path in kept}
@@ -92,12 +94,10 @@ def compile_source(text: str | bytes, name: str, arch: str) -> bytes:
 
 def build(arch: str = "armv6m", only: Iterable[str] | None = None, main: bool = True) -> dict[str, bytes]:
     """Path on the board to content. `main.py` stays source, as MicroPython starts no `main.mpy`."""
-    files = {}
-    for path, source in sources(only).items():
-        if path.endswith(".py"):
-            files[path.removesuffix(".py") + ".mpy"] = compile_source(source.read_bytes(), path, arch)
-        else:
-            files[path] = source.read_bytes()
+    files = {
+        path.removesuffix(".py") + ".mpy": compile_source(source.read_bytes(), path, arch)
+        for path, source in sources(only).items()
+    }
     if main:
         files["main.py"] = firmware_main().read_bytes()
     return files

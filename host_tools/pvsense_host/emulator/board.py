@@ -19,6 +19,7 @@ CLOCK_HZ = 125_000_000
 DEFAULT_SECONDS = 60.0
 
 _MAX_IMAGE_BYTES = 32 << 20
+_RAM_ADDRESS = 0x2000_0000
 _USB_POLL_NANOS = 250_000
 _RAW_BANNER = b"raw REPL; CTRL-B to exit\r\n>"
 _CTRL_A, _CTRL_C, _CTRL_D = b"\x01", b"\x03", b"\x04"
@@ -132,6 +133,14 @@ class Emulator:
         self.write(code.encode() + b"\n" + _CTRL_D)
         self.read_until(b"OK")
 
+    def read_line(self, seconds: float = DEFAULT_SECONDS) -> bytes:
+        """The next line from the code that `start` began; raises if that code has ended instead."""
+        self.run_until(lambda: b"\n" in self._received or _CTRL_D in self._received, seconds)
+        if _CTRL_D in self._received.partition(b"\n")[0]:
+            self.finish()
+            raise BoardError("the program on the emulated board ended early")
+        return self.read_until(b"\n", 0)
+
     def finish(self, seconds: float = DEFAULT_SECONDS) -> str:
         """Wait for the code that `start` began, and return the rest of what it printed."""
         output = self.read_until(_CTRL_D, seconds)[:-1].decode(errors="replace").replace("\r\n", "\n")
@@ -150,6 +159,22 @@ class Emulator:
         """The value of an expression on the board, by way of JSON."""
         printed = self.exec(f"print(__import__('json').dumps({expression}))", seconds)
         return json.loads(printed.splitlines()[-1])
+
+    def poke(self, address: int, data: bytes) -> None:
+        """Write into the board's RAM, at an address that `uctypes.addressof` gave."""
+        start = address - _RAM_ADDRESS
+        memoryview(self.mcu.sram)[start : start + len(data)] = data
+
+    def require_mpy(self, version: tuple[int, int]) -> None:
+        """Refuse an image that cannot import compiled files of this version. Interrupts whatever runs."""
+        release, mpy = self.eval(
+            "[getattr(__import__('sys').implementation, k, 0) for k in ('version', '_mpy')]"
+        )
+        if (mpy & 0xFF, mpy >> 8 & 3) != version:
+            raise UserError(
+                f"the image is MicroPython {release[0]}.{release[1]}, which does not read .mpy format "
+                f"{version[0]}.{version[1]}. Give another, or leave out --image to use the stock 1.27"
+            )
 
     def filesystem(self) -> bytes:
         """The littlefs part of the flash, for another `Emulator` to start from."""

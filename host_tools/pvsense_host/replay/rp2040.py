@@ -1,0 +1,100 @@
+"""The estimator on the emulated RP2040: the firmware's own files, on real MicroPython, in float32."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from pvsense.model.module import Module
+from pvsense.scan import Scan
+from pvsense_host import firmware_build
+from pvsense_host.emulator.board import Emulator
+from pvsense_host.errors import UserError
+
+_FIRMWARE = ("pvsense.diagnose.estimator", "pvsense.link.records")
+
+# Runs on the board and answers each line with a line. It collects garbage between scans, outside `fit_ms`.
+_AGENT = """
+import gc, json, sys, time, uctypes
+from pvsense.diagnose.estimator import Estimator
+from pvsense.link.records import encode
+from pvsense.model.module import Module
+from pvsense.scan import Scan
+
+scan = Scan()
+estimator = None
+
+def begin(module, settings, state):
+    global estimator
+    estimator = Estimator(Module.from_dict(module), **settings)
+    if state is not None:
+        estimator.restore(state)
+    return uctypes.addressof(scan.volts), uctypes.addressof(scan.amps), estimator.settings
+
+def estimate(*fields):
+    scan.count, scan.evidence, scan.timed, scan.day, scan.ambient_c = fields
+    gc.collect()
+    started = time.ticks_us()
+    record = estimator.estimate(scan)
+    record["fit_ms"] = time.ticks_diff(time.ticks_us(), started) / 1000
+    return record
+
+def call(name, *arguments):
+    return getattr(estimator, name)(*arguments)
+
+def serve():
+    while True:
+        name, arguments = json.loads(sys.stdin.readline())
+        try:
+            reply = {"result": globals()[name](*arguments), "wish": estimator.wish}
+        except ValueError as error:
+            if name != "begin":
+                raise
+            reply = {"refused": str(error)}
+        sys.stdout.buffer.write(encode(reply) + b"\\n")
+
+serve()
+"""
+
+
+class EmulatedRuntime:
+    """Has the methods of `runner.LocalRuntime`. `fit_ms` is by the board's clock, at 125 MHz."""
+
+    def __init__(
+        self,
+        module: Module,
+        settings: dict[str, Any],
+        state: dict[str, Any] | None = None,
+        image: Path | None = None,
+    ) -> None:
+        self._board = Emulator(firmware_build.build(only=_FIRMWARE, main=False), image)
+        self._board.require_mpy(firmware_build.MPY_VERSION)
+        self._board.start(_AGENT)
+        self.wish: str
+        self._volts, self._amps, self.settings = self._ask("begin", module.to_dict(), settings, state)
+
+    def estimate(self, scan: Scan) -> dict[str, Any]:
+        """The samples go straight into the board's buffers, where its own sensors would put them."""
+        self._board.poke(self._volts, scan.volts[: scan.count].tobytes())
+        self._board.poke(self._amps, scan.amps[: scan.count].tobytes())
+        record = self._ask("estimate", scan.count, scan.evidence, scan.timed, scan.day, scan.ambient_c)
+        return {**record, "curve": scan.curve, "time": scan.time}
+
+    def fitted_current(self, volts: float) -> float | None:
+        return self._ask("call", "fitted_current", volts)
+
+    def state(self) -> dict[str, Any]:
+        return self._ask("call", "state")
+
+    def trend(self) -> dict[str, Any] | None:
+        return self._ask("call", "trend")
+
+    def close(self) -> None:
+        self._board.stop()
+
+    def _ask(self, name: str, *arguments: Any) -> Any:
+        self._board.write(json.dumps([name, arguments], ensure_ascii=False).encode() + b"\n")
+        reply = json.loads(self._board.read_line())
+        if "refused" in reply:
+            raise UserError(reply["refused"])
+        self.wish = reply["wish"]
+        return reply["result"]
