@@ -1,6 +1,10 @@
 """What `--module` means. Every command passes through here, so nothing heavy is imported."""
 
+import codecs
+import difflib
 import json
+import os
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -9,25 +13,146 @@ import click
 
 from pvsense.model.module import Module, ModuleError
 from pvsense_host.errors import UserError
+from pvsense_host.modules import cec, pan, printed
+from pvsense_host.modules.printed import Fields, Note
+
+MAX_FILE_BYTES = 1_000_000
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
+_FIELDS = ("v", "name", "diode", *printed.UNITS)
 
 
-def load_module(file_or_name: str | Path) -> Module:
-    """The module that a file describes; `UserError` names the file and the field at fault."""
+def load_module(file_or_name: str | Path | None, overrides: Fields | None = None) -> Module:
+    """The module in a JSON or PAN file or in the CEC list; `UserError` names the source and the field.
+
+    `overrides` are values as printed, which replace the source's; with no source they are the whole
+    module. Whatever had to be assumed is said on stderr.
+    """
+    prefix = "" if file_or_name is None else f"{str(file_or_name)[:300]}: "
+
+    def note(text: str) -> None:
+        click.echo(f"Note: {prefix}{text}", err=True)
+
+    overrides = overrides or {}
+    keys: dict[str, tuple[str, float]] = {}
     try:
-        return Module.from_dict(json.loads(Path(file_or_name).read_bytes()))
-    except (ModuleError, ValueError, OSError) as error:
-        raise UserError(f"{file_or_name}: {error}") from error
+        if file_or_name is None:
+            fields = overrides
+        elif not _is_file(file_or_name):
+            fields = {**cec.fields_of(cec.find(str(file_or_name), note), note), **overrides}
+        elif pan.is_pan(text := _read_text(Path(file_or_name))):
+            fields = pan.read_pan(text, overrides, note)
+            keys = {field: key for field, key in pan.KEYS.items() if field not in overrides}
+        else:
+            fields = _read_json(text, overrides, note)
+        numbers = printed.in_file_units(fields)
+        printed.refuse_bare_percent(overrides.get("beta_voc", ""), numbers)
+        return Module.from_dict(printed.with_series_cells(numbers, note))
+    except ModuleError as error:
+        field = str(error).split()[0]
+        raise UserError(prefix + (f"{keys[field][0]}: " if field in keys else "") + str(error)) from error
+    except OSError as error:
+        raise UserError(f"{prefix}{error.strerror}") from error
+
+
+def save_module(fields: Fields, path: Path) -> None:
+    """Writes a module file whole or not at all, and never over a file that is not a module file."""
+    if path.is_file() and path.stat().st_size:
+        try:
+            Module.from_dict(printed.in_file_units(_read_json(_read_text(path), {}, lambda _text: None)))
+        except ModuleError as error:
+            raise UserError(
+                f"{path} exists and is not a module file that may be replaced: {error}"
+            ) from error
+    text = json.dumps(fields, indent=2, ensure_ascii=False) + "\n"
+    if path.exists() and not path.is_file():
+        path.write_text(text, encoding="utf-8")
+        return
+    partial = path.resolve().with_name(f".{path.name}.{os.getpid()}")
+    try:
+        partial.write_text(text, encoding="utf-8")
+        partial.replace(path.resolve())
+    except OSError as error:
+        partial.unlink(missing_ok=True)
+        raise UserError(f"cannot write {path}: {error.strerror}") from error
+
+
+def _is_file(source: str | Path) -> bool:
+    """Whether a file is meant, which need not exist: names in the CEC list have slashes and dots too."""
+    return isinstance(source, Path) or os.path.exists(source) or source.lower().endswith((".json", ".pan"))
+
+
+def _read_text(path: Path) -> str:
+    with path.open("rb") as file:
+        raw = file.read(MAX_FILE_BYTES + 1)
+    if len(raw) > MAX_FILE_BYTES:
+        raise ModuleError(f"larger than {MAX_FILE_BYTES // 1_000_000} MB, so this is not a module file")
+    # Byte-order marks, and UTF-16 and UTF-32 without one, show in the first bytes of any ASCII-led text.
+    encoding = json.detect_encoding(raw)
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    text = text.rstrip("\0\x1a").lstrip("\ufeff")
+    if "\0" in text:
+        if path.suffix.lower() == ".pan":
+            raise ModuleError("a binary PAN file, as PVsyst wrote before 6.40. Save it from a newer PVsyst")
+        raise ModuleError("not a text file. A module is a JSON file, a PAN file or a name in the CEC list")
+    return text
+
+
+def _object(pairs: list[tuple[str, Any]]) -> Fields:
+    fields: Fields = {}
+    for key, value in pairs:
+        if (
+            fields.setdefault(key.strip().lower(), value) is not value
+            and fields[key.strip().lower()] != value
+        ):
+            raise ModuleError(f"{key} is given twice, with different values")
+    return fields
+
+
+def _read_json(text: str, overrides: Fields, note: Note) -> Fields:
+    if not re.match(r"\s*\{", text):
+        found = "neither a JSON object nor a PAN file" if text.strip() else "the file is empty"
+        raise ModuleError(f"{found}. `pvsense module --help` shows how to make a module file")
+    try:
+        fields = json.loads(text, object_pairs_hook=_object)
+    except json.JSONDecodeError as error:
+        line = text.split("\n")[error.lineno - 1][max(0, error.colno - 40) : error.colno + 20].strip()
+        raise ModuleError(f"not valid JSON at line {error.lineno}, near {line!r}: {error.msg}") from error
+    except ModuleError:
+        raise
+    except (RecursionError, ValueError) as error:
+        raise ModuleError("not a module file: nested too deeply, or a number is too long") from error
+    absent = [field for field in _FIELDS if field not in fields]
+    for key in fields.keys() - _FIELDS:
+        for meant in difflib.get_close_matches(key, absent, n=1, cutoff=0.8):
+            note(f"{key!r} is not a field and is ignored; is {meant} meant?")
+    # A file that carries its format version was written by pvsense, in the right units.
+    if "v" not in fields and "beta_voc" not in overrides:
+        printed.refuse_bare_percent(fields.get("beta_voc"), printed.in_file_units({**fields, **overrides}))
+    if overrides.keys() & {"isc", "voc", "imp", "vmp", "cells_in_series"} and fields.pop("diode", None):
+        note("diode is dropped, since it belongs to the ratings that were replaced")
+    return {**fields, **overrides}
+
+
+def _option(required: bool) -> Callable[[_Command], _Command]:
+    return click.option(
+        "--module",
+        "module",
+        required=required,
+        metavar="FILE-or-NAME",
+        callback=lambda _context, _parameter, value: None if value is None else load_module(value),
+        help="A module JSON file, a PVsyst PAN file, or a name in the CEC list.",
+    )
 
 
 def module_option(command: _Command) -> _Command:
     """Adds the required `--module`, which reaches the command as a `Module`."""
-    return click.option(
-        "--module",
-        "module",
-        required=True,
-        metavar="FILE-or-NAME",
-        callback=lambda _context, _parameter, value: load_module(value),
-        help="A module JSON file, a PVsyst PAN file, or a name in the CEC list.",
-    )(command)
+    return _option(required=True)(command)
+
+
+def optional_module_option(command: _Command) -> _Command:
+    """Adds `--module`, which reaches the command as a `Module` or None."""
+    return _option(required=False)(command)
