@@ -1,0 +1,219 @@
+"""What a board file may hold, and whether its pins, sensors and limits fit together."""
+
+from pvsense import schema
+from pvsense.schema import REQUIRED
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    Document = dict[str, Any]
+    Table = tuple[tuple[Any, ...], ...]
+
+FORMAT_VERSION = 1
+SENSORS = ("pv_volts", "pv_amps", "out_volts", "out_amps", "temp_c")
+
+# Rows are (key, default, kind, low, high); see schema.py.
+_TOP: "Table" = (
+    ("name", REQUIRED, "t", 1, 40),
+    ("title", "", "t", 0, 100),
+    ("chip", REQUIRED, ("rp2040", "esp32")),
+    ("wifi", False, "b"),
+    ("fan_pin", None, "i", 0, 39),
+    ("amps_noise", REQUIRED, "f", 0.0001, 2),
+)
+_CONVERTER: "Table" = (
+    ("pwm_pin", REQUIRED, "i", 0, 39),
+    ("frequency_hz", REQUIRED, "i", 5000, 300000),
+    ("enable_pin", REQUIRED, "i", 0, 39),
+    ("enable_level", 1, (0, 1)),
+    ("backflow_pin", None, "i", 0, 39),
+    ("backflow_level", 1, (0, 1)),
+    ("synchronous", REQUIRED, "b"),
+    ("duty_max", 0.95, "f", 0.5, 1),
+    ("input_farads", 220e-6, "f", 1e-6, 0.1),
+    ("inductor_henries", 47e-6, "f", 1e-6, 0.1),
+    ("settle_ms", 2, "f", 0, 50),
+)
+_LIMITS: "Table" = (
+    ("pv_volts", REQUIRED, "f", 1, 1500),
+    ("min_pv_volts", 0, "f", 0, 1500),
+    ("pv_amps", REQUIRED, "f", 0.01, 200),
+    ("out_volts", REQUIRED, "f", 1, 1000),
+    ("out_amps", REQUIRED, "f", 0.01, 200),
+    ("temp_c", 80, "f", 30, 140),
+)
+_I2C: "Table" = (
+    ("id", 0, (0, 1)),
+    ("sda_pin", REQUIRED, "i", 0, 39),
+    ("scl_pin", REQUIRED, "i", 0, 39),
+    ("frequency_hz", 400000, "i", 100000, 1000000),
+)
+_UART: "Table" = (
+    ("id", REQUIRED, (0, 1, 2)),
+    ("tx_pin", REQUIRED, "i", 0, 39),
+    ("rx_pin", REQUIRED, "i", 0, 39),
+    ("baud", 115200, "i", 9600, 1000000),
+)
+_SENSOR: "Table" = (
+    ("chip", REQUIRED, ("adc", "ina228", "ina226", "ads1115", "ads1015")),
+    ("scale", 1, "f", -100000, 100000),
+    ("zero_volts", 0, "f", -6, 6),
+    ("noise_volts", 0, "f", 0, 1),
+)
+_INA: "Table" = (
+    ("address", 0x40, "i", 0x40, 0x4F),
+    ("input", REQUIRED, ("bus", "shunt")),
+    ("conversion_us", 540, "i", 50, 8300),
+    ("samples", 1, "i", 1, 16),
+)
+_ADS: "Table" = (
+    ("address", 0x48, "i", 0x48, 0x4B),
+    ("input", REQUIRED, (0, 1, 2, 3, "0-1", "0-3", "1-3", "2-3")),
+    ("range_volts", 2.048, (6.144, 4.096, 2.048, 1.024, 0.512, 0.256)),
+    ("conversion_us", 300, "i", 300, 8000),
+    ("samples", 1, "i", 1, 16),
+)
+_ADC: "dict[str, Table]" = {
+    "rp2040": (
+        ("input", REQUIRED, (26, 27, 28, 29)),
+        ("range_volts", 3.3, "f", 1.8, 3.6),
+        ("samples", 16, "i", 1, 256),
+    ),
+    # ADC1 only: ADC2 fails while Wi-Fi is on.
+    "esp32": (("input", REQUIRED, (32, 33, 34, 35, 36, 37, 38, 39)), ("samples", 16, "i", 1, 256)),
+}
+_NTC: "Table" = (
+    ("ohms", REQUIRED, "f", 100, 1000000),
+    ("beta", REQUIRED, "f", 2000, 6000),
+    ("series_ohms", REQUIRED, "f", 100, 1000000),
+    ("supply_volts", 3.3, "f", 1, 6),
+    ("to_ground", True, "b"),
+)
+_MAX_READ_US = 10000
+
+
+def validate(given: "Any") -> "Document":
+    """A checked copy of a board file's content, with every key filled in. Raises ValueError."""
+    if isinstance(given, dict) and given.get("v", FORMAT_VERSION) != FORMAT_VERSION:
+        raise ValueError(f"v is {given['v']!r}: this release reads board format {FORMAT_VERSION}")
+    sections = ["v", "led_pin", "converter", "limits", "i2c", "uart", "sensors"]
+    schema.refuse_unknown("", given, [row[0] for row in _TOP] + sections)
+    board = {row[0]: schema.checked(row[0], given.get(row[0]), row) for row in _TOP}
+    board["v"] = FORMAT_VERSION
+    board["led_pin"] = led = given.get("led_pin")
+    if not (led == "LED" and board["chip"] == "rp2040"):
+        board["led_pin"] = schema.checked("led_pin", led, ("", None, "i", 0, 39))
+    for name, table in (("converter", _CONVERTER), ("limits", _LIMITS)):
+        board[name] = schema.section(name, given.get(name), table)
+    for name, table in (("i2c", _I2C), ("uart", _UART)):
+        board[name] = None if given.get(name) is None else schema.section(name, given[name], table)
+    if board["limits"]["min_pv_volts"] >= board["limits"]["pv_volts"]:
+        raise ValueError("limits.min_pv_volts must be below limits.pv_volts")
+    schema.refuse_unknown("sensors.", given.get("sensors"), list(SENSORS))
+    board["sensors"] = {name: _sensor(name, given["sensors"].get(name), board) for name in SENSORS}
+    _check_pins(board)
+    _check_shared_inputs(board["sensors"])
+    return board
+
+
+def _sensor(name: str, given: "Any", board: "Document") -> "Document | None":
+    key = "sensors." + name
+    if given is None and name in ("out_amps", "temp_c"):
+        return None
+    if not isinstance(given, dict):
+        raise ValueError(f"{key} is needed, as an object with at least chip and input")
+    chip = schema.checked(key + ".chip", given.get("chip"), _SENSOR[0])
+    if chip != "adc" and not board["i2c"]:
+        raise ValueError(f"i2c is missing, and {key} needs it")
+    table = _SENSOR + (_ADC[board["chip"]] if chip == "adc" else _INA if chip.startswith("ina") else _ADS)
+    given = dict(given)
+    ntc = given.pop("ntc", None) if name == "temp_c" else None
+    spec = schema.section(key, given, table)
+    if not spec["scale"]:
+        raise ValueError(f"{key}.scale must not be 0")
+    if spec["samples"] * (spec.get("conversion_us", -450) + 500) > _MAX_READ_US:
+        raise ValueError(f"{key}.samples: a reading would hold up the control loop for more than 10 ms")
+    if name == "temp_c":
+        spec["ntc"] = None if ntc is None else schema.section(key + ".ntc", ntc, _NTC)
+        return spec
+    low, high = _input_range(spec, board["chip"])
+    most = max([(volts - spec["zero_volts"]) * spec["scale"] for volts in (low, high)])
+    if not low <= spec["zero_volts"] <= high or most <= board["limits"][name]:
+        raise ValueError(
+            f"limits.{name} is {board['limits'][name]}, but {key} must read from 0 to above that, and its "
+            f"input of {low:.4g} to {high:.4g} V ends at {most:.4g}: check scale and zero_volts"
+        )
+    return spec
+
+
+def _input_range(spec: "Document", chip: str) -> "tuple[float, float]":
+    """The volts that the input reads truly."""
+    if spec["chip"] == "adc":
+        return (0, 2.45) if chip == "esp32" else (0, 0.99 * spec["range_volts"])
+    if spec["input"] == "bus":
+        return 0, 85 if spec["chip"] == "ina228" else 36
+    if spec["input"] == "shunt":
+        most = 0.16384 if spec["chip"] == "ina228" else 0.08192
+        return -most, most
+    return -spec["range_volts"] if isinstance(spec["input"], str) else 0, spec["range_volts"]
+
+
+def _check_shared_inputs(sensors: "Document") -> None:
+    inputs: "Document" = {}
+    kinds: "dict[int, str]" = {}
+    for name in SENSORS:
+        spec = sensors[name]
+        if spec and spec["chip"] != "adc":
+            address = spec["address"]
+            if kinds.setdefault(address, spec["chip"]) != spec["chip"]:
+                raise ValueError(f"sensors.{name}.address: {address} is taken by an {kinds[address]}")
+            user = inputs.setdefault(f"{address} {spec['input']}", name)
+            if user != name:
+                raise ValueError(f"sensors.{name}.input is already used by {user}")
+
+
+def _check_pins(board: "Document") -> None:
+    pins = [(key, board[key]) for key in ("led_pin", "fan_pin")]
+    for name in ("converter", "i2c", "uart"):
+        pins += [(name + "." + key, pin) for key, pin in sorted((board[name] or {}).items()) if "_pin" in key]
+    for name in SENSORS:
+        spec = board["sensors"][name]
+        if spec and spec["chip"] == "adc":
+            pins.append((f"sensors.{name}.input", spec["input"]))
+    users: "dict[int, str]" = {}
+    for key, pin in pins:
+        if isinstance(pin, int):
+            if users.setdefault(pin, key) != key:
+                raise ValueError(f"{key}: GPIO {pin} is already used by {users[pin]}")
+            objection = (_esp32_objection if board["chip"] == "esp32" else _rp2040_objection)(key, pin, board)
+            if objection:
+                raise ValueError(f"{key}: GPIO {pin} {objection}")
+    if board["uart"] and board["uart"]["id"] == (0 if board["chip"] == "esp32" else 2):
+        raise ValueError(
+            "uart.id must be 0 or 1 on an RP2040, and 1 or 2 on an ESP32, whose 0 is the console"
+        )
+
+
+def _rp2040_objection(key: str, pin: int, board: "Document") -> "str | None":
+    if pin > 29:
+        return "does not exist on an RP2040"
+    if board["wifi"] and pin in (23, 24, 25, 29):
+        return "belongs to the Wi-Fi chip"
+    if key.startswith("i2c") and pin & 3 != 2 * board["i2c"]["id"] + ("scl" in key):
+        return f"cannot serve as that line of I2C {board['i2c']['id']}"
+    if key.startswith("uart") and (pin & 3 != ("rx" in key) or (pin + 4) >> 3 & 1 != board["uart"]["id"]):
+        return f"cannot serve as that line of UART {board['uart']['id']}"
+    return None
+
+
+def _esp32_objection(key: str, pin: int, _board: "Document") -> "str | None":
+    if pin in (20, 24, 28, 29, 30, 31):
+        return "does not exist on an ESP32"
+    if pin in (1, 3) or 6 <= pin <= 11:
+        return "belongs to the console or the flash"
+    if pin >= 34 and not key.endswith(("input", "rx_pin")):
+        return "is an input only"
+    if pin in (0, 2, 5, 12, 14, 15) and key in ("converter.enable_pin", "converter.backflow_pin"):
+        return "is driven or sampled while the chip boots, and could switch the converter on"
+    return None
