@@ -1,4 +1,4 @@
-"""MicroPython's tick functions for CPython, on a clock that a simulation can replace. No board imports this."""
+"""MicroPython's tick functions for CPython, on a clock that a simulation can replace. Not for boards."""
 
 import asyncio
 import time

@@ -1,4 +1,4 @@
-"""The microcontrollers' own ADCs, oversampled. Noise of a code or two is what makes the sum finer than one."""
+"""The microcontrollers' own ADCs, oversampled: their noise makes a sum finer than one code."""
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -53,7 +53,7 @@ def point(hardware: "Hardware", name: str, true_value: float) -> str:
 def clear(hardware: "Hardware", name: "str | None" = None) -> str:
     """Returns one sensor, or all, to the board file's values."""
     names = [_checked(hardware, name)] if name else hardware.calibration["sensors"]
-    _apply(hardware, {key: None for key in names})
+    _apply(hardware, dict.fromkeys(names))
     return f"the calibration of {name or 'every sensor'} is cleared"
 
 

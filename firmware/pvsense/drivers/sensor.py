@@ -5,7 +5,7 @@ if TYPE_CHECKING:
     from typing import Any, Protocol
 
     class Input(Protocol):
-        """What each chip's driver offers. Volts at the input are `read() * volts_per_count + volts_at_zero`."""
+        """A chip's driver. The input's volts are `read() * volts_per_count + volts_at_zero`."""
 
         volts_per_count: float
         volts_at_zero: float
