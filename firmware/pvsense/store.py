@@ -8,6 +8,8 @@ import json
 import os
 from binascii import crc32
 
+from pvsense.unload import unload
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -138,12 +140,14 @@ class Store:
         from pvsense import history
 
         make_folder(self.root)
+        unload("pvsense.history")
         history.append(self.root + "/days", summary)
 
     def days(self, last: "int | None" = None) -> "Iterator[dict[str, Any]]":
         """The stored summaries, or the `last` few, oldest first."""
         from pvsense import history
 
+        unload("pvsense.history")
         return history.read(self.root + "/days", last)
 
     def _path(self, name: str) -> str:

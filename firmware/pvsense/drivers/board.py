@@ -1,7 +1,8 @@
 """Reads the board file: pins, sensors and limits as data."""
 
 import json
-import sys
+
+from pvsense.unload import unload
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,7 +25,4 @@ def load(path: str = "board.json") -> "dict[str, Any]":
     except ValueError as error:
         raise ValueError(f"{path}: {error}")
     finally:
-        if sys.implementation.name == "micropython":
-            # The checks run once a boot, and would hold their heap for years.
-            del sys.modules["pvsense.drivers.board_check"]
-            delattr(sys.modules["pvsense.drivers"], "board_check")
+        unload("pvsense.drivers.board_check", "pvsense.schema")

@@ -36,10 +36,10 @@ _CONVERTER: "Table" = (
     ("settle_ms", 2, "f", 0, 50),
 )
 _LIMITS: "Table" = (
-    ("pv_volts", REQUIRED, "f", 1, 1500),
+    ("pv_volts", REQUIRED, "f", 1, 2000),
     ("min_pv_volts", 0, "f", 0, 1500),
     ("pv_amps", REQUIRED, "f", 0.01, 200),
-    ("out_volts", REQUIRED, "f", 1, 1000),
+    ("out_volts", REQUIRED, "f", 0.1, 2000),
     ("out_amps", REQUIRED, "f", 0.01, 200),
     ("temp_c", 80, "f", 30, 140),
 )

@@ -4,6 +4,7 @@ from math import log
 
 from pvsense.drivers.converter import Converter
 from pvsense.drivers.sensor import DEAD, Sensor, sensor_error
+from pvsense.unload import unload
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -51,6 +52,7 @@ class Hardware:
             for name, spec in board["sensors"].items()
             if spec
         }
+        unload("pvsense.drivers.ina2xx", "pvsense.drivers.ads1x15")  # They only work out the commands.
         self._pv_volts, self._pv_amps = self.sensors["pv_volts"], self.sensors["pv_amps"]
         self.read_us = 2 * self._pv_volts.source.read_us + self._pv_amps.source.read_us
         self.volts = self.amps = 0.0
@@ -157,4 +159,5 @@ class Hardware:
         """For each sensor: its name, whether it gives a possible value, and that value or the fault."""
         from pvsense.drivers import calibrate
 
+        unload("pvsense.drivers.calibrate")
         return calibrate.self_test(self)
