@@ -1,0 +1,62 @@
+"""The parts behind `link.network`. None calls anything that waits: sockets are polled, with a time limit."""
+
+import random
+import sys
+
+from pvsense.ticks import sleep_ms
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+# In any other state no scans are taken, so the last estimate no longer describes the present.
+MEASURING = ("tracking", "scanning")
+
+
+class NetworkError(Exception):
+    """A failure in words for a person. The words never include a secret."""
+
+
+class Deadline:
+    """Paces a polling loop, briskly at first, and ends it after about `limit_ms` of pauses."""
+
+    def __init__(self, limit_ms: int, complaint: str) -> None:
+        self._left_ms = limit_ms
+        self._pause_ms = 1
+        self._complaint = complaint
+
+    async def pause(self) -> None:
+        if self._left_ms <= 0:
+            raise NetworkError(self._complaint)
+        self._left_ms -= self._pause_ms
+        await sleep_ms(self._pause_ms)
+        self._pause_ms = min(50, self._pause_ms + 1 + self._pause_ms // 4)
+
+
+def backoff_ms(failures: int) -> int:
+    """Doubles from 1 s to 2 min, less a random part so that a roof of boards does not return at once."""
+    longest = min(120_000, 1000 << min(failures, 7))
+    return longest - longest * random.getrandbits(7) // 256
+
+
+def slug(device: str) -> str:
+    """The device as one level of a topic. If characters had to go, a hash keeps two such names apart."""
+    plain, digest = "", 0
+    for byte in device.encode():
+        letter = chr(byte)
+        plain += letter if byte < 128 and (letter.isalpha() or letter.isdigit() or letter in "-_") else "_"
+        digest = (digest * 257 + byte) % 1048573
+    return plain if plain and plain == device else "%s-%05x" % (plain, digest)
+
+
+def describe(error: Exception) -> str:
+    if isinstance(error, OSError) and len(error.args) == 1:
+        return str(error)
+    return str(error.args[-1] if error.args else type(error).__name__).strip()
+
+
+def unload(module: "Any") -> None:
+    """Give a module of this package back to the heap once its caller lets go of it."""
+    if sys.implementation.name == "micropython":
+        del sys.modules[module.__name__]
+        delattr(sys.modules[__name__], module.__name__.split(".")[-1])

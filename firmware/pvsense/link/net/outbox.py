@@ -1,0 +1,96 @@
+"""Records waiting for the broker, in order, packed into one buffer of fixed size.
+
+An estimate is about 900 bytes of JSON, most of it field names. Here the names, and words such as `ok`, are
+kept once in a table, so that a value takes one tag byte and, for a number, its binary form.
+"""
+
+import json
+import struct
+
+from pvsense.link.records import encode
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+# Tags below these are places in the table.
+_FLOAT = 253
+_INTEGER = 254
+_JSON = 255
+_MAX_WORDS = 48
+_FLOAT_FORMAT = "<f" if 1.0 + 1e-10 == 1.0 else "<d"  # whichever keeps this runtime's floats whole
+_FLOAT_BYTES = struct.calcsize(_FLOAT_FORMAT)
+
+
+class Outbox:
+    """When full it drops the oldest records, and counts them in `dropped`."""
+
+    def __init__(self, size: int) -> None:
+        self.count = 0
+        self.dropped = 0
+        self._buffer = memoryview(bytearray(size))
+        self._start = self._end = 0
+        self._words: "list[Any]" = [None]
+
+    def put(self, record: "dict[str, Any]") -> None:
+        if not self.count:
+            self._words = [None]
+        entry = bytearray(2)
+        self._pack(entry, tuple(record), True)
+        for key, value in record.items():
+            self._pack(entry, value, isinstance(value, str) and len(value) <= 32 and key != "time")
+        size = len(entry)
+        if size > min(len(self._buffer), 0xFFFF):
+            self.dropped += 1
+            return
+        struct.pack_into("<H", entry, 0, size)
+        while self._end - self._start + size > len(self._buffer):
+            self._release()
+            self.dropped += 1
+        if self._end + size > len(self._buffer):
+            used = self._end - self._start
+            self._buffer[:used] = self._buffer[self._start : self._end]
+            self._start, self._end = 0, used
+        self._buffer[self._end : self._end + size] = entry
+        self._end += size
+        self.count += 1
+
+    def take(self) -> "dict[str, Any]":
+        """Remove and return the oldest record; `count` must not be 0."""
+        keys, at = self._unpack(self._start + 2)
+        record = {}
+        for key in keys:
+            record[key], at = self._unpack(at)
+        self._release()
+        return record
+
+    def _release(self) -> None:
+        self._start += struct.unpack_from("<H", self._buffer, self._start)[0]
+        self.count -= 1
+
+    def _pack(self, entry: bytearray, value: "Any", recurs: bool) -> None:
+        words = self._words
+        if isinstance(value, float):
+            entry.append(_FLOAT)
+            entry.extend(struct.pack(_FLOAT_FORMAT, value))
+        elif type(value) is int and abs(value) < 0x3FFFFFFF:
+            entry.append(_INTEGER)
+            entry.extend(struct.pack("<i", value))
+        elif value is None or (recurs and (value in words or len(words) < _MAX_WORDS)):
+            if value not in words:
+                words.append(value)
+            entry.append(words.index(value))
+        else:
+            text = encode(value)
+            entry.extend(struct.pack("<BH", _JSON, min(len(text), 0xFFFF)) + text)
+
+    def _unpack(self, at: int) -> "tuple[Any, int]":
+        tag = self._buffer[at]
+        if tag == _FLOAT:
+            return struct.unpack_from(_FLOAT_FORMAT, self._buffer, at + 1)[0], at + 1 + _FLOAT_BYTES
+        if tag == _INTEGER:
+            return struct.unpack_from("<i", self._buffer, at + 1)[0], at + 5
+        if tag == _JSON:
+            end = at + 3 + struct.unpack_from("<H", self._buffer, at + 1)[0]
+            return json.loads(bytes(self._buffer[at + 3 : end])), end
+        return self._words[tag], at + 1

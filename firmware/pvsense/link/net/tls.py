@@ -1,0 +1,60 @@
+"""A verified TLS connection whose handshake computes only while the converter is off."""
+
+import gc
+import select
+import ssl
+
+from pvsense.drivers import system
+from pvsense.link.net import NetworkError, describe
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+
+class Secured:
+    """A stream over a connected socket. The first write that succeeds marks the end of the handshake.
+
+    Between the handshake's steps tracking goes on, so a broker that hangs costs no energy.
+    """
+
+    def __init__(self, plain: "Any", host: str, ca_file: str, app: "Any") -> None:
+        now = app.clock.iso()
+        if now is None:
+            raise NetworkError("TLS needs the time, to check the certificate's dates")
+        system.set_rtc(int(now[:4]), *[int(now[at : at + 2]) for at in range(5, 18, 3)])  # TLS reads the RTC
+        try:
+            with open(ca_file, "rb") as file:
+                authority = file.read()
+        except OSError:
+            raise NetworkError("TLS needs the broker's CA certificate in " + ca_file)
+        self._converter_off = app.converter_off
+        self._shaking = True
+        self._started = False
+        self._poll = select.poll()
+        self._poll.register(plain, select.POLLIN)
+        with app.converter_off():
+            gc.collect()  # the buffer for TLS records is 16 KB in one piece
+            context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+            context.verify_mode = ssl.CERT_REQUIRED
+            try:
+                context.load_verify_locations(cadata=authority)
+            except ValueError:
+                raise NetworkError(ca_file + " is not a certificate in DER form")
+            self._tls: "Any" = context.wrap_socket(plain, server_hostname=host, do_handshake_on_connect=False)
+        self.read = self._tls.read
+        self.close = self._tls.close
+
+    def write(self, data: "bytes | memoryview") -> "Any":
+        if not self._shaking:
+            return self._tls.write(data)
+        if self._started and not self._poll.poll(0):
+            return None
+        self._started = True
+        with self._converter_off():
+            try:
+                sent = self._tls.write(data)
+            except (OSError, ValueError) as error:
+                raise NetworkError("TLS: " + describe(error))
+        self._shaking = not sent
+        return sent

@@ -1,0 +1,187 @@
+"""Joins the Wi-Fi and stays on it, sets the clock, and starts the parts that the config asks for."""
+
+import errno
+import select
+import socket
+
+from pvsense.clock import iso
+from pvsense.link.net import Deadline, NetworkError, backoff_ms, describe, lookup, slug
+from pvsense.ticks import sleep_ms
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from pvsense.app import App
+    from pvsense.link.net.publisher import Publisher
+
+JOIN_MS = 30_000
+CONNECT_MS = 10_000
+WATCH_MS = 1000
+_RESYNC_S = 6 * 3600
+# A radio can report a link that carries nothing, so this many failures to reach the broker renew the link.
+_FAILURES_TO_REJOIN = 16
+_JOIN_FAILURES = (
+    ("STAT_WRONG_PASSWORD", "wrong Wi-Fi password"),
+    ("STAT_NO_AP_FOUND", "no access point of that name"),
+    ("STAT_CONNECT_FAIL", "the access point refuses"),
+)
+
+
+class Network:
+    def __init__(self, app: "App", config: "dict[str, Any]") -> None:
+        self.name = config["device"]["name"] or "pvsense " + app.device
+        self.publisher: "Publisher | None" = None
+        self._app, self._config = app, config
+        self._address: "str | None" = None  # set while the link is up
+        self._rssi: "int | None" = None
+        self._dns = ""
+        self._broker: "str | None" = None
+        self._error: "str | None" = None
+
+    def status(self) -> "dict[str, Any]":
+        publisher = self.publisher
+        return {
+            "wifi": "up" if self._address else "down",
+            "address": self._address,
+            "rssi_dbm": self._rssi,
+            "mqtt": ("up" if publisher.connected else "down") if publisher else "off",
+            "queued": publisher.queued if publisher else None,
+            "dropped": publisher.outbox.dropped if publisher else None,
+            "error": (self._address and publisher and publisher.error) or self._error,
+        }
+
+    async def keep_joined(self) -> None:
+        import network
+
+        failures = 0
+        while True:
+            try:
+                radio = await self._join(network)
+                failures = 0
+                await self._stay(radio)
+            except (NetworkError, OSError, RuntimeError) as error:
+                self._error = ("" if isinstance(error, NetworkError) else "Wi-Fi chip: ") + describe(error)
+            finally:
+                self._address = self._rssi = None
+            await sleep_ms(backoff_ms(failures))
+            failures += 1
+
+    async def _join(self, network: "Any") -> "Any":
+        wifi = self._config["wifi"]
+        # Starting the radio loads its firmware, and each command waits for the chip: up to seconds.
+        with self._app.converter_off():
+            if wifi["country"]:
+                network.country(wifi["country"])
+            network.hostname(("pvsense-" + slug(self._app.device).replace("_", "-"))[:32].rstrip("-"))
+            radio = network.WLAN(network.STA_IF)
+            radio.active(True)
+            radio.disconnect()  # an ESP32 refuses to connect while it is still trying
+            radio.connect(wifi["ssid"], wifi["password"])
+        deadline = Deadline(JOIN_MS, "the access point does not answer")
+        while not radio.isconnected():
+            for name, reason in _JOIN_FAILURES:
+                if radio.status() == getattr(network, name, None):
+                    raise NetworkError(reason)
+            await deadline.pause()
+        self._error = None
+        return radio
+
+    async def _stay(self, radio: "Any") -> None:
+        clock, time_server, publisher = self._app.clock, self._config["ntp"]["host"], self.publisher
+        sync_at = misses = 0
+        while radio.isconnected():
+            address, _, _, self._dns = radio.ifconfig()
+            if time_server and clock.uptime_s >= sync_at:
+                try:
+                    clock.set(await lookup.unix_time(time_server, self._dns))
+                    sync_at, misses, self._error = clock.uptime_s + _RESYNC_S, 0, None
+                except (NetworkError, OSError, ValueError) as error:
+                    sync_at, misses = clock.uptime_s + (16 << misses), min(misses + 1, 7)
+                    self._error = "NTP: " + describe(error)
+            self._address = address  # after the first try for the time, so that waiting records get theirs
+            if self._rssi is None or clock.uptime_s % 60 == 0:
+                self._rssi = radio.status("rssi")
+            if publisher and publisher.failures >= _FAILURES_TO_REJOIN:
+                publisher.failures //= 2
+                return
+            await sleep_ms(WATCH_MS)
+        raise NetworkError("the Wi-Fi link was lost")
+
+    async def dial(self) -> "Any":
+        """A connection to the broker, once there is a link to make it over."""
+        while not self._address:
+            await sleep_ms(WATCH_MS // 4)
+        mqtt = self._config["mqtt"]
+        try:
+            self._broker = await lookup.resolve(mqtt["host"], self._dns)
+        except (NetworkError, OSError):
+            if not self._broker:  # otherwise the address that it last had will do
+                raise
+        plain = socket.socket()
+        try:
+            plain.setblocking(False)
+            try:
+                plain.connect(lookup.endpoint(self._broker, mqtt["port"] or (8883 if mqtt["tls"] else 1883)))
+            except OSError as error:
+                if error.errno != errno.EINPROGRESS:
+                    raise NetworkError("cannot reach the broker: " + describe(error))
+            poll, deadline = select.poll(), Deadline(CONNECT_MS, "cannot reach the broker: no answer")
+            poll.register(plain, select.POLLOUT)
+            while not poll.poll(0):
+                await deadline.pause()
+            if poll.poll(0)[0][1] != select.POLLOUT:
+                raise NetworkError("cannot reach the broker: connection refused")
+            if mqtt["tls"]:
+                from pvsense.link.net.tls import Secured
+
+                return Secured(plain, mqtt["host"], mqtt["ca_file"], self._app)
+            return plain
+        except BaseException:
+            plain.close()
+            raise
+
+    def about(self) -> "dict[str, str]":
+        about, port = (
+            {"name": self.name, "mdl": self._config["module"].get("name") or "PV module"},
+            self._config["http"]["port"],
+        )
+        if port and self._address:
+            about["cu"] = "http://%s:%d/" % (self._address, port)
+        return about
+
+    def enqueue(self, record: "dict[str, Any]") -> None:
+        """A record made before the clock was set waits with its uptime in place of a time."""
+        if self.publisher:
+            self.publisher.add(record if record["time"] else dict(record, time=self._app.clock.uptime_s))
+
+    def date(self, record: "dict[str, Any]") -> None:
+        if isinstance(record["time"], int):
+            clock = self._app.clock
+            uptime, now = clock.uptime_s, clock.now()
+            record["time"] = None if now is None else iso(now - uptime + record["time"])
+
+
+def start(app: "App") -> Network:
+    """Returns at once. The settings are those of this moment: a change takes a restart."""
+    config: "Any" = app.config
+    link = app.network = Network(app, config)
+    app.spawn("wifi", link.keep_joined)
+    if config["mqtt"]["host"]:
+        from pvsense.link.net.publisher import Publisher
+
+        link.publisher = Publisher(config["mqtt"], app.device, link.about, link.dial, link.date)
+        app.subscribe(link.enqueue)
+        app.spawn("mqtt", link.publisher.run)
+    if config["http"]["port"]:
+        from pvsense.link.net.web import Server
+
+        server = Server(app, link.name, config["http"]["port"])
+
+        async def serve() -> None:
+            while not link.status()["address"]:  # an ESP32 has no TCP stack until its radio has started
+                await sleep_ms(WATCH_MS // 4)
+            await server.run()
+
+        app.spawn("http", serve)
+    return link

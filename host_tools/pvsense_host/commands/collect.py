@@ -1,0 +1,61 @@
+"""`pvsense collect`."""
+
+import signal
+import threading
+import time
+from pathlib import Path
+
+import click
+
+from pvsense_host.broker import CA_VARIABLE, PASSWORD_VARIABLE, URL_FORM, Broker
+from pvsense_host.output import RecordWriter, format_option
+
+
+@click.command(
+    epilog=f"A broker's URL is {URL_FORM}. The password may be given in {PASSWORD_VARIABLE} instead, and a "
+    f"private CA's certificate file in {CA_VARIABLE}."
+)
+@click.argument("database", type=click.Path(dir_okay=False, path_type=Path))
+@click.option("--mqtt", "urls", multiple=True, metavar="URL", help="A broker; may be repeated.")
+@click.option("--serial", "--port", "ports", multiple=True, metavar="PORT", help="A port; may be repeated.")
+@click.option("--baud", type=click.IntRange(300), default=115_200, help="Speed of the serial ports.")
+@click.option("--wait", is_flag=True, help="Keep trying a source that is absent at the start.")
+@click.option("--count", type=click.IntRange(1), help="Stop once at least this many new records are stored.")
+@click.option("--duration", type=click.FloatRange(0), metavar="SECONDS", help="Stop after this long.")
+@format_option
+def command(
+    database: Path,
+    urls: tuple[str, ...],
+    ports: tuple[str, ...],
+    baud: int,
+    wait: bool,
+    count: int | None,
+    duration: float | None,
+    output_format: str,
+) -> None:
+    """Store boards' records in SQLite, each once.
+
+    Runs until Ctrl-C or SIGTERM, then prints what it stored and skipped. `pvsense report` reads DATABASE.
+    """
+    from pvsense_host.collect.collector import collect
+    from pvsense_host.collect.database import Database, Tally
+
+    if not (urls or ports):
+        raise click.UsageError("name a source: --mqtt mqtt://HOST or --serial PORT")
+    brokers = list(dict.fromkeys(Broker.from_url(url) for url in urls))
+    stopping, started = threading.Event(), time.monotonic()
+
+    def done(tally: Tally) -> bool:
+        over = duration is not None and time.monotonic() - started >= duration
+        return stopping.is_set() or over or (count is not None and tally.stored >= count)
+
+    signals = (signal.SIGINT, signal.SIGTERM)
+    before = [signal.signal(number, lambda *_: stopping.set()) for number in signals]
+    try:
+        with Database.write(database) as opened:
+            tally = collect(opened, brokers, list(dict.fromkeys(ports)), baud=baud, wait=wait, done=done)
+    finally:
+        for number, handler in zip(signals, before, strict=True):
+            signal.signal(number, handler)
+    counts = {"stored": tally.stored, "repeated": tally.repeated, "malformed": tally.malformed.total()}
+    RecordWriter(output_format).write({"type": "summary", "v": 1, **counts})
