@@ -88,6 +88,7 @@ class Link:
         self._serial: serial.Serial | None = None
         self._partial = b""
         self._records: deque[Record] = deque()
+        self._interrupted = False
         if not wait:
             self._open()
 
@@ -107,6 +108,10 @@ class Link:
                 self._serial.close()
         self._serial = None
         self._partial = b""
+
+    def interrupt(self) -> None:
+        """From another thread: make an `ask` that is waiting give up."""
+        self._interrupted = True
 
     def read(self, timeout: float) -> Record | None:
         """The next record or reply, or None after `timeout` seconds."""
@@ -134,13 +139,18 @@ class Link:
         """A command's result, with any table under `rows`. Records that arrive meanwhile wait for `read`."""
         tag, connection = self.send(command), self.connections
         rows: list[Record] = []
+        columns: list[str] = []
+        self._interrupted = False
         deadline = time.monotonic() + timeout
         while time.monotonic() < deadline and self.connected and self.connections == connection:
+            if self._interrupted:
+                raise NoReply("left before the board answered")
             self._fill(deadline)
             for reply in [r for r in self._records if r["type"] == "reply" and r.get("id") == tag]:
                 self._records.remove(reply)
                 if "row" in reply:
-                    rows.append(reply["row"])
+                    columns = reply.get("columns", columns)
+                    rows.append(dict(zip(columns, reply["row"], strict=False)))
                     deadline = time.monotonic() + timeout
                 elif reply.get("ok"):
                     return dict(reply.get("result") or {}) | ({"rows": rows} if rows else {})

@@ -1,0 +1,52 @@
+"""Records out and commands in, on USB and the UART. What answers commands loads with the first key press."""
+
+from pvsense.link.console_port import Port, UartPort, UsbPort
+from pvsense.link.records import encode
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+
+class Console:
+    def __init__(self, app: "Any", ports: "list[Port]") -> None:
+        self.app = app
+        self.ports = ports
+        app.subscribe(self.publish)
+        for port in ports:
+            self._serve(port)
+
+    def publish(self, record: "dict[str, Any]") -> None:
+        """Queue a record on every port; never waits."""
+        line = encode(record)
+        for port in self.ports:
+            if port.session is None:
+                port.offer(line)
+            else:
+                port.session.publish(record, line)
+
+    def dropped(self) -> "dict[str, int]":
+        """Lines lost on each port because it was slow or nobody read it."""
+        return {port.name: port.dropped for port in self.ports}
+
+    def _serve(self, port: Port) -> None:
+        async def listen() -> None:
+            while True:
+                data = await port.receive()
+                if port.session is None:
+                    from pvsense.link.console_session import Session
+
+                    port.session = Session(self, port)
+                await port.session.feed(data)
+
+        self.app.spawn(port.name + " out", port.transmit)
+        self.app.spawn(port.name + " in", listen)
+
+
+def start(app: "Any") -> Console:
+    """Serve the ports that this board has. Needs neither a config nor working sensors."""
+    ports: "list[Port]" = [UsbPort()]
+    uart = getattr(app.hardware, "uart", None)
+    if uart is not None:
+        ports.append(UartPort(uart))
+    return Console(app, ports)

@@ -1,0 +1,160 @@
+"""Console commands for commissioning and for finding faults."""
+
+import gc
+import math
+
+from pvsense import config
+from pvsense.ticks import sleep_ms, ticks_ms
+from pvsense.unload import unload
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from pvsense.link.console_session import Session
+
+_SETTLE_MS = 500  # for the panel to charge the input capacitor, after which no current flows
+_LEAST_FREE_BYTES = 20000
+_USAGE = "usage: calibrate zero | SENSOR VALUE | clear [SENSOR] | cell|back CELSIUS | irradiance W_M2"
+_OF_THE_ESTIMATOR = ("cell", "temperature", "back", "irradiance")
+
+
+async def do_calibrate(session: "Session", argument: str) -> str:
+    words = argument.lower().split()
+    if not 0 < len(words) <= 2 or (words[0] != "clear" and (words[0] == "zero") != (len(words) == 1)):
+        raise ValueError(_USAGE)
+    if words[0] in _OF_THE_ESTIMATOR:
+        return await _calibrate_estimator(session, words[0], _number(words[1]))
+    return await _calibrate_sensor(session.app, words[0], words[1] if words[1:] else None)
+
+
+def _number(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = float("nan")
+    if not math.isfinite(value):
+        raise ValueError("the reading must be a number such as 18.25, with no unit")
+    return value
+
+
+async def _calibrate_estimator(session: "Session", quantity: str, value: float) -> str:
+    await session.app.idle()
+    estimator = session.estimator()
+    if quantity == "irradiance":
+        estimator.calibrate_irradiance(value)
+        told = f"{value:g} W/m²"
+    else:
+        estimator.calibrate_temperature(value, back_sheet=quantity == "back")
+        told = f"{value:g} °C at the " + ("back sheet" if quantity == "back" else "cells")
+    session.estimator_changed()
+    session.app.save()
+    return f"the last good estimate now stands for {told}"
+
+
+async def _calibrate_sensor(app: "Any", what: str, argument: "Any") -> str:
+    from pvsense.drivers import calibrate
+
+    unload(calibrate.__name__)
+    hardware = app.hardware
+    if hardware is None:
+        raise ValueError("board.json is missing or unusable: run pvsense flash")
+    await sleep_ms(0)
+    before = hardware.calibration
+    if what == "zero":
+        with app.converter_off():
+            await sleep_ms(_SETTLE_MS)
+            told = calibrate.zero_current(hardware)
+    elif what == "clear":
+        told = calibrate.clear(hardware, argument)
+    else:
+        told = calibrate.point(hardware, what, _number(argument))
+    try:
+        with app.converter_off():
+            app.store.save("calibration", hardware.calibration)
+    except (OSError, ValueError) as error:
+        hardware.set_calibration(before)
+        raise ValueError(f"the calibration could not be saved, and is unchanged: {error}")
+    return told
+
+
+async def do_recommission(session: "Session", argument: str) -> str:
+    if argument.lower() != "confirm":
+        raise ValueError(
+            "this forgets the baseline, and any fault seen against it: type recommission confirm"
+        )
+    await session.app.idle()
+    session.estimator().recommission()
+    session.estimator_changed()
+    session.app.save()
+    return "the baseline is forgotten; health is learning until enough sweeps are in"
+
+
+async def do_selftest(session: "Session", argument: str) -> "dict[str, Any]":
+    app = session.app
+    failed = []
+
+    async def report(name: str, passed: bool, detail: str) -> None:
+        if not passed:
+            failed.append(name)
+        await session.row(("check", "result", "detail"), (name, "pass" if passed else "FAIL", detail))
+
+    for sensor in app.hardware.self_test() if app.hardware else ():
+        await report(*sensor)
+    for name, check in _CHECKS:
+        try:
+            passed, detail = True, check(app)
+        except (OSError, ValueError) as error:
+            passed, detail = False, str(error)
+        await report(name, passed, detail)
+    return {"passed": not failed, "failed": failed}
+
+
+def _config(app: "Any") -> str:
+    if app.config is None:
+        raise ValueError(app.problem)
+    config.battery(app.config)
+    return app.config["module"]["name"]
+
+
+def _calibration(app: "Any") -> str:
+    if app.hardware is None or app.hardware.calibration_note:
+        raise ValueError(app.hardware.calibration_note if app.hardware else "board.json is unusable")
+    return ", ".join(sorted(app.hardware.calibration["sensors"])) or "none; the board file's values are used"
+
+
+def _storage(app: "Any") -> str:
+    probe = {"ticks": ticks_ms()}
+    with app.converter_off():
+        app.store.save("selftest", probe)
+        kept = app.store.load("selftest")
+        app.store.remove("selftest")
+    if kept != probe:
+        raise ValueError("a file read back differently")
+    return "a file was written and read back"
+
+
+def _memory(app: "Any") -> str:
+    gc.collect()
+    free = gc.mem_free()  # type: ignore[attr-defined]
+    if free < _LEAST_FREE_BYTES:
+        raise ValueError(f"only {free} bytes are free")
+    return f"{free // 1024} KB free"
+
+
+def _tasks(app: "Any") -> str:
+    status = app.status()
+    if status["mode"] != "normal":
+        raise ValueError(f"{status['mode']} mode after failed starts; restart leaves it")
+    if status["errors"]:
+        raise ValueError(f"errors since the start, the last of them: {status['last_error']}")
+    return "no error since the start"
+
+
+_CHECKS = (
+    ("config", _config),
+    ("calibration", _calibration),
+    ("storage", _storage),
+    ("memory", _memory),
+    ("tasks", _tasks),
+)

@@ -1,0 +1,78 @@
+"""Console commands that look at the panel."""
+
+from pvsense.scan import ANCHOR, SWEEP, WINDOW
+from pvsense.ticks import sleep_ms
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from pvsense.link.console_session import Session
+
+MAX_HISTORY_DAYS = 20000
+
+_SCAN_WAIT_MS = 15000
+_POLL_MS = 50
+_HEADLINE = "curve status evidence samples irradiance_w_m2 cell_temp_c rs_ohm rsh_ohm delta_rs_ohm health"
+
+
+async def do_status(session: "Session", argument: str) -> "dict[str, Any]":
+    status = dict(session.app.status())
+    status["dropped"] = session.console.dropped()
+    return status
+
+
+async def do_health(session: "Session", argument: str) -> "dict[str, Any]":
+    estimator = session.estimator()
+    await session.app.idle()
+    return dict(estimator.health())
+
+
+async def do_scan(session: "Session", argument: str) -> "dict[str, Any]":
+    if argument not in ("", WINDOW, ANCHOR):
+        raise ValueError("usage: scan [window|anchor]")
+    return await _take(session, argument or ANCHOR)
+
+
+async def do_sweep(session: "Session", argument: str) -> "dict[str, Any]":
+    return await _take(session, SWEEP)
+
+
+async def _take(session: "Session", evidence: str) -> "dict[str, Any]":
+    app = session.app
+    session.estimator()
+    await app.idle()
+    before = app.last_record
+    app.request(evidence)
+    for _ in range(_SCAN_WAIT_MS // _POLL_MS):
+        await sleep_ms(_POLL_MS)
+        record = app.last_record
+        if record is not before and (evidence != SWEEP or record["evidence"] == SWEEP):
+            return {key: record[key] for key in _HEADLINE.split()}
+    raise ValueError("no scan was possible; the state is " + app.status()["state"])
+
+
+async def do_raw(session: "Session", argument: str) -> "dict[str, Any]":
+    scan = session.app.last_scan
+    if scan is None:
+        raise ValueError("there has been no scan yet; selftest reads the sensors now")
+    result = {"curve": scan.curve, "time": scan.time, "evidence": scan.evidence, "samples": scan.count}
+    # Copies, since a slow port may take longer than the next scan does.
+    for volts, amps in zip(scan.volts[: scan.count], scan.amps[: scan.count]):
+        await session.row(("volts", "amps", "watts"), (volts, amps, volts * amps))
+    return result
+
+
+async def do_history(session: "Session", argument: str) -> "dict[str, Any]":
+    wanted = argument or "14"
+    if not (wanted.isdigit() and 0 < int(wanted) <= MAX_HISTORY_DAYS):
+        raise ValueError(f"usage: history [DAYS], from 1 to {MAX_HISTORY_DAYS}")
+    columns: "tuple[str, ...]" = ()
+    count = 0
+    for day in session.app.store.days(int(wanted)):
+        columns = columns or tuple(sorted(key for key in day if key not in ("type", "v", "device")))
+        await session.row(columns, [day.get(key) for key in columns])
+        count += 1
+    estimator = session.app.estimator
+    await session.app.idle()
+    return {"days": count, "trend": estimator and estimator.trend()}

@@ -1,0 +1,78 @@
+"""`pvsense console`."""
+
+import contextlib
+import sys
+from pathlib import Path
+
+import click
+
+from pvsense import config
+from pvsense_host.assets import image_option
+from pvsense_host.output import format_option
+from pvsense_host.serial_link import BAUD, Link
+
+
+@click.command(context_settings={"ignore_unknown_options": True})
+@click.argument("words", metavar="[COMMAND]...", nargs=-1)
+@click.option("--port", help="Serial port or pyserial URL; by default the one board on USB.")
+@click.option("--baud", type=click.IntRange(300, 4_000_000), default=BAUD, help="For an adapter on the UART.")
+@click.option("--record", type=click.Path(dir_okay=False, path_type=Path), help="Save the scans for replay.")
+@click.option("--watch", is_flag=True, help="Print records and take no commands; the default in a pipe.")
+@click.option("--count", type=click.IntRange(1), help="Watch for this many estimates, then stop.")
+@click.option("--emulate", is_flag=True, help="Attach to an emulated Pico on a simulated panel.")
+@click.option("--module", metavar="FILE-or-NAME", help="With --emulate: the panel.")
+@click.option("--weather", metavar="FILE-or-NAME", help="With --emulate: the weather.  [default: steady]")
+@image_option
+@format_option
+def command(
+    words: tuple[str, ...],
+    port: str | None,
+    baud: int,
+    record: Path | None,
+    watch: bool,
+    count: int | None,
+    emulate: bool,
+    module: str | None,
+    weather: str | None,
+    image: Path | None,
+    output_format: str,
+) -> None:
+    """Watch a board and send it commands.
+
+    With a COMMAND, such as `status` or `set scan.interval_s 15`, send it and print the answer; `help` lists
+    them. Without one, show live values above a command line.
+    """
+    from pvsense_host.console import batch
+    from pvsense_host.console.monitor import Monitor
+    from pvsense_host.recording import Recorder
+
+    for word in words:
+        if word.startswith("--"):  # unknown options get through, so that a value such as -25 can
+            raise click.NoSuchOption(word.partition("=")[0])
+    if words and (record or watch or count):
+        raise click.UsageError("--record, --watch and --count do not go with a COMMAND")
+    if emulate and port:
+        raise click.UsageError("--emulate and --port exclude each other")
+    if (module or weather or image) and not emulate:
+        raise click.UsageError("--module, --weather and --image need --emulate")
+    if len(words) == 2 and words[0] == "set" and config.is_secret(words[1]):
+        words += ('"' + click.prompt(words[1], hide_input=True, err=True) + '"',)
+    recorder = Recorder(record) if record else None
+    on_terminal = sys.stdin.isatty() and sys.stdout.isatty() and output_format == "table"
+
+    with contextlib.ExitStack() as stack:
+        if emulate:
+            from pvsense_host.console.emulated import emulated_board
+
+            port = stack.enter_context(emulated_board(module, weather, image))
+        link = stack.enter_context(Link(port, baud))
+        monitor = Monitor(link, lambda text: print(text, file=sys.stderr), recorder)
+        stack.callback(monitor.finish)
+        if words:
+            batch.send(monitor, " ".join(words), output_format)
+        elif watch or count or not on_terminal:
+            batch.watch(monitor, count, output_format)
+        else:
+            from pvsense_host.console import interactive
+
+            interactive.run(monitor)

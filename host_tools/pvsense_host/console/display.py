@@ -1,0 +1,117 @@
+"""A board's records and replies, put for a person or a script."""
+
+from typing import Any, TextIO
+
+from pvsense_host.output import RecordWriter, table_cell
+from pvsense_host.serial_link import Record
+
+COLUMNS = {
+    "estimate": {
+        "curve": ("scan", 7),
+        "status": ("status", 9),
+        "power_w": ("P W", 7),
+        "irradiance_w_m2": ("G W/m²", 7),
+        "cell_temp_c": ("T °C", 7),
+        "rs_ohm": ("Rs Ω", 7),
+        "delta_rs_ohm": ("ΔRs Ω", 9),
+        "health": ("health", 8),
+    }
+}
+
+
+def flatten(fields: Record, prefix: str = "") -> Record:
+    """Nested objects as dotted keys, in order, since a board's own order is that of its hash table."""
+    flat: Record = {}
+    for key, value in sorted(fields.items()):
+        if isinstance(value, dict) and value:
+            flat |= flatten(value, f"{prefix}{key}.")
+        else:
+            flat[prefix + key] = value
+    return flat
+
+
+def write_result(result: Record, output_format: str, stream: TextIO) -> None:
+    """A command's rows, then its other fields. A CSV holds only the rows, if there are any."""
+    fields = {key: value for key, value in result.items() if key != "rows"}
+    rows = result.get("rows", [])
+    if output_format == "table":
+        stream.write(_table(rows))
+        if list(fields) == ["message"]:
+            stream.write(table_cell(fields["message"]) + "\n")
+        elif fields:
+            RecordWriter("table", stream=stream).write(flatten(fields))
+        return
+    writer = RecordWriter(output_format, stream=stream)
+    for row in rows:
+        writer.write(row)
+    if fields and output_format == "jsonl":
+        writer.write(fields)
+    elif fields and not rows:
+        writer.write(flatten(fields))
+
+
+def _table(rows: list[Record]) -> str:
+    if not rows:
+        return ""
+    lines = [[table_cell(cell) for cell in line] for line in (rows[0], *(row.values() for row in rows))]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=False)]
+    return "".join("  ".join(map(str.ljust, line, widths)).rstrip() + "\n" for line in lines)
+
+
+def describe(record: Record) -> str:
+    """One line for a record that is not an estimate."""
+    if record["type"] == "day":
+        return f"A day's summary was stored: {record.get('date') or 'see history'}"
+    lead = "Started" if record["type"] == "boot" else "State"
+    return table_cell(f"{lead}: {record.get('state')}" + _sentence(record.get("message")))
+
+
+def live_lines(status: Record, estimate: Record) -> list[str]:
+    """The converter, the panel and the verdict, a line each."""
+    converter = (
+        f"{status.get('state', 'waiting for the board')}   panel {_number(status, 'volts', 2)} V "
+        f"{_number(status, 'amps', 2)} A {_number(status, 'power_w', 1)} W   "
+        f"battery {_number(status, 'output_volts', 2)} V   {_number(status, 'energy_wh', 0)} Wh"
+    )
+    panel = (
+        f"G {_number(estimate, 'irradiance_w_m2', 0)} W/m²   T {_number(estimate, 'cell_temp_c', 1)} °C   "
+        f"Rs {_number(estimate, 'rs_ohm', 3)} Ω   Rsh {_number(estimate, 'rsh_ohm', 0)} Ω   "
+        f"ΔRs {_number(estimate, 'delta_rs_ohm', 3)} Ω"
+    )
+    health = status.get("health") or estimate.get("health") or "-"
+    verdict = f"health: {health}" + _sentence(status.get("message") or estimate.get("message"))
+    return [table_cell(line) for line in (converter, panel, verdict)]
+
+
+def _sentence(message: Any) -> str:
+    return f". {message[:1].upper()}{message[1:]}" if isinstance(message, str) and message else ""
+
+
+def _number(record: Record, key: str, decimals: int) -> str:
+    value = record.get(key)
+    return f"{value:.{decimals}f}" if isinstance(value, int | float) else "-"
+
+
+class RecordView:
+    """Records as they come. In a table, estimates are rows and anything else is a remark."""
+
+    def __init__(self, output_format: str, stream: TextIO, remarks: TextIO) -> None:
+        self._format = output_format
+        self._stream = stream
+        self._remarks = remarks
+        self._last_remark = ""
+        self.start_again()
+
+    def start_again(self) -> None:
+        """Repeat the headings before the next row, since other text came between."""
+        self._writer = RecordWriter(self._format, COLUMNS, stream=self._stream)
+
+    def write(self, record: Record) -> None:
+        if self._format == "jsonl":
+            self._writer.write(record)
+        elif record["type"] == "estimate":
+            self._writer.write(dict(sorted(record.items())))
+        elif (remark := describe(record)) != self._last_remark:
+            self._last_remark = remark
+            self._remarks.write(remark + "\n")
+        self._writer.flush()

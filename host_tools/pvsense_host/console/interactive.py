@@ -1,0 +1,125 @@
+"""The console on a terminal: records scroll by, above a command line and the live values."""
+
+import io
+import queue
+import re
+import sys
+import textwrap
+import threading
+
+from prompt_toolkit import PromptSession
+from prompt_toolkit.application import get_app
+from prompt_toolkit.completion import NestedCompleter
+from prompt_toolkit.history import InMemoryHistory
+from prompt_toolkit.layout.processors import Processor, Transformation, TransformationInput
+from prompt_toolkit.patch_stdout import patch_stdout
+
+from pvsense import config
+from pvsense.link.console_help import COMMANDS
+from pvsense_host.console.display import RecordView, live_lines, write_result
+from pvsense_host.console.monitor import Monitor
+from pvsense_host.errors import UserError
+from pvsense_host.output import table_cell
+
+_STATUS_EVERY_S = 2.0
+
+_SET = re.compile(r"\s*set\s+(\S+)\s", re.IGNORECASE)
+
+
+def secret_start(line: str) -> int | None:
+    """Where the value begins, in a line that sets a secret or a section with one."""
+    found = _SET.match(line)
+    secret = found and any(
+        config.is_secret(key) and f"{key}.".startswith(found[1].lower() + ".")
+        for key in config.keys()  # noqa: SIM118
+    )
+    return found.end() if found and secret else None
+
+
+class _HideSecrets(Processor):
+    def apply_transformation(self, transformation_input: TransformationInput) -> Transformation:
+        text = transformation_input.document.text
+        start = secret_start(text)
+        if start is None:
+            return Transformation(transformation_input.fragments)
+        return Transformation([("", text[:start].ljust(len(text), "*"))])
+
+
+class _History(InMemoryHistory):
+    def append_string(self, string: str) -> None:
+        if secret_start(string) is None:
+            super().append_string(string)
+
+
+def _completer() -> NestedCompleter:
+    keys = set(config.keys())
+    words: dict[str, set[str] | None] = {usage.split()[0]: None for usage, _ in COMMANDS}
+    return NestedCompleter.from_nested_dict(words | {"get": keys, "set": keys, "exit": None})
+
+
+def _toolbar(monitor: Monitor) -> str:
+    lines = live_lines(monitor.status, monitor.estimate)
+    if not monitor.link.connected:
+        lines = ["disconnected: waiting for the board"]
+    if monitor.recorder is not None:
+        lines.append(f"recording: {monitor.recorder.scans} scans")
+    width = get_app().output.get_size().columns - 1
+    return "\n".join(part for line in lines for part in textwrap.wrap(line, width))
+
+
+def _serve(monitor: Monitor, commands: "queue.Queue[str]", leaving: threading.Event) -> None:
+    view = RecordView("table", sys.stdout, sys.stdout)
+    while not leaving.is_set():
+        if (record := monitor.poll()) is not None:
+            view.write(record)
+        elif not commands.empty():
+            answer = io.StringIO()
+            try:
+                write_result(monitor.ask(commands.get()), "table", answer)
+            except UserError as error:
+                answer.write(f"error: {table_cell(error.message)}\n")
+            sys.stdout.write(answer.getvalue())
+            view.start_again()
+
+
+def run(monitor: Monitor) -> None:
+    """Until `exit`, Ctrl-D or Ctrl-C, none of which reaches the board."""
+    monitor.status_every_s = _STATUS_EVERY_S
+    session: PromptSession[str] = PromptSession(
+        "pvsense> ",
+        bottom_toolbar=lambda: _toolbar(monitor),
+        refresh_interval=0.5,
+        completer=_completer(),
+        complete_while_typing=False,
+        reserve_space_for_menu=0,
+        history=_History(),
+        input_processors=[_HideSecrets()],
+    )
+    commands: queue.Queue[str] = queue.Queue()
+    leaving = threading.Event()
+    failures: list[Exception] = []
+
+    def serve() -> None:
+        try:
+            _serve(monitor, commands, leaving)
+        except Exception as error:  # such as a full disk under the recording
+            failures.append(error)
+            if session.app.loop is not None:
+                session.app.loop.call_soon_threadsafe(lambda: session.app.exit(exception=EOFError))
+
+    with patch_stdout():
+        print("Type help for the commands, and exit to leave.")
+        worker = threading.Thread(target=serve, name="board", daemon=True)
+        worker.start()
+        try:
+            while not failures and (line := session.prompt().strip()) not in ("exit", "quit"):
+                if line:
+                    commands.put(line)
+        except (EOFError, KeyboardInterrupt):
+            pass
+        finally:
+            leaving.set()
+            monitor.link.interrupt()
+            worker.join()
+    if failures:
+        raise failures[0]

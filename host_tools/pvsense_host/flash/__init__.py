@@ -1,0 +1,1 @@
+"""Putting the firmware and its config on a board."""
