@@ -1,0 +1,184 @@
+"""`pvsense simulate`: the whole firmware against a simulated panel, converter and battery."""
+
+import math
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from pvsense.model.module import Module
+from pvsense_host.assets import image_option
+from pvsense_host.boards import board_names
+from pvsense_host.errors import UserError
+from pvsense_host.modules import module_option
+from pvsense_host.output import RecordWriter, format_option, messages
+
+if TYPE_CHECKING:
+    from pvsense_host.sim.plant import Plant
+    from pvsense_host.sim.session import Session
+
+_LONGEST_S = 400 * 86400
+
+
+class _Number(click.FloatRange):
+    """A range that refuses NaN too."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if math.isnan(number):
+            self.fail(f"{value} is not a number.", param, ctx)
+        return number
+
+
+def _number(flag: str, unit: str, low: float, high: float, text: str, default: float | None = None) -> Any:
+    return click.option(flag, type=_Number(low, high), metavar=unit, default=default, help=text)
+
+
+def _settings(_context: click.Context, _option: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
+    if not all("=" in pair for pair in pairs):
+        raise click.BadParameter("write it as KEY=VALUE, such as scan.interval_s=5")
+    return {key.strip(): value for key, _, value in (pair.partition("=") for pair in pairs)}
+
+
+@click.command()
+@module_option
+@click.option(
+    "--weather",
+    default="steady",
+    metavar="FILE-or-NAME",
+    help="A CSV of time,irradiance[,temperature], or one of steady, clear-day, noon, dawn, dusk, night, "
+    "broken-cloud, overcast, ramps-low, ramps-high.",
+)
+@_number("--duration", "SECONDS", 0.001, _LONGEST_S, "Simulated time; by default, all of the weather.")
+@click.option("--runtime", type=click.Choice(["cpython", "rp2040"]), default="cpython", help="Where it runs.")
+@image_option
+@click.option(
+    "--board",
+    metavar="NAME-or-FILE",
+    help=f"One of {', '.join(board_names())}, or a board file; by default, one that suits the module.",
+)
+@click.option(
+    "--set", "settings", multiple=True, metavar="KEY=VALUE", callback=_settings, help="A config key."
+)
+@_number("--battery-volts", "V", 1, 800, "Nominal voltage; by default, one that suits the module.")
+@_number("--battery-charge", "0..1", 0, 1, "State of charge; 1 is full.", 0.5)
+@_number("--add-resistance", "OHM", 0, 1000, "Fault: a resistance in series.", 0)
+@_number("--shunt", "OHM", 0.001, 1e9, "Fault: a resistance across the panel.")
+@_number("--shade", "0..1", 0, 1, "Fault: the share of light that the shaded cells lose.", 0)
+@click.option(
+    "--shaded-cells", type=click.IntRange(1, 30_000), default=1, help="How many cells --shade covers."
+)
+@click.option("--short-bypass", is_flag=True, help="Fault: one bypass diode is shorted.")
+@_number("--fault-at", "SECONDS", 0, _LONGEST_S, "When the faults begin.", 0)
+@_number("--fault-until", "SECONDS", 0, _LONGEST_S, "When they end; by default, never.")
+@_number("--mismatch", "SHARE", 0, 0.05, "Spread of the cells' photocurrents.", 0.005)
+@_number("--knee", "SHARE", 0, 0.025, "How far the knee departs from the diode model, of Isc.", 0)
+@_number("--noise", "FACTOR", 0, 100, "Scales the sensors' noise.", 1)
+@click.option("--seed", type=click.IntRange(min=0), default=0, help="Seeds the cells and the noise.")
+@click.option("--mqtt", metavar="URL", help="Publish as a board would, to mqtt://HOST:PORT.")
+@click.option("--all-records", is_flag=True, help="Print the board's boot, state and day records too.")
+@format_option
+def command(
+    module: Module,
+    duration: float | None,
+    runtime: str,
+    image: Path | None,
+    board: str | None,
+    settings: dict[str, str],
+    noise: float,
+    seed: int,
+    mqtt: str | None,
+    all_records: bool,
+    output_format: str,
+    **world: Any,
+) -> None:
+    """Run the whole firmware against a simulated panel, and print its estimates beside the truth."""
+    from pvsense_host.sim.session import Session, open_rig
+
+    if image and runtime != "rp2040":
+        raise click.UsageError("--image is for --runtime rp2040")
+    plant = _plant(module, seed, **world)
+    seconds = duration or plant.weather.duration
+    if seconds > plant.weather.duration:
+        messages.print(
+            f"The weather ends at {plant.weather.duration:g} s; its last values hold from then on."
+        )
+    if world["fault_at"] >= seconds:
+        messages.print(f"The run ends at {seconds:g} s, before the faults begin.")
+    with ExitStack() as stack:
+        options = {"board": board, "config": settings, "seed": seed, "noise": noise}
+        rig = stack.enter_context(open_rig(runtime, plant, image, **options))
+        publish = None
+        if mqtt is not None:
+            from pvsense_host.mqtt_bridge import publishing
+
+            publish = stack.enter_context(publishing(mqtt, rig.device, module.name))
+        _report(Session(rig), seconds, output_format, all_records, publish)
+
+
+def _plant(module: Module, seed: int, weather: str, mismatch: float, knee: float, **world: Any) -> "Plant":
+    from pvsense_host.sim.panel import HEALTHY, Faults, Panel
+    from pvsense_host.sim.plant import Battery, Plant
+    from pvsense_host.sim.weather import load_weather
+
+    battery = Battery.for_module(module, world["battery_charge"], world["battery_volts"])
+    plant = Plant(Panel(module, seed, mismatch, knee), load_weather(weather, module.noct), battery)
+    shade = (world["shade"],) * world["shaded_cells"] if world["shade"] else ()
+    faults = Faults(world["add_resistance"], world["shunt"] or math.inf, shade, int(world["short_bypass"]))
+    try:
+        plant.set_faults(faults, at=world["fault_at"])
+    except ValueError as error:
+        raise UserError(str(error)) from error
+    if world["fault_until"] is not None:
+        if world["fault_until"] <= world["fault_at"]:
+            raise click.UsageError("--fault-until must be later than --fault-at")
+        plant.set_faults(HEALTHY, at=world["fault_until"])
+    return plant
+
+
+def _report(
+    session: "Session",
+    seconds: float,
+    output_format: str,
+    all_records: bool,
+    publish: Callable[..., None] | None,
+) -> None:
+    from pvsense_host.sim.session import COLUMNS, beside_truth
+
+    writer = None
+    state = None
+    with _progress(seconds) as on_second:
+        for record, truth in session.run(seconds, on_second):
+            if publish:
+                publish(record)
+            if record["type"] == "state" and record["state"] != state:
+                state = record["state"]
+                messages.print(f"{truth['time_s']:.0f} s: {state}. {record['message'] or ''}".rstrip())
+            if all_records or record["type"] == "estimate":
+                shown = beside_truth(record, truth)
+                # The summary's fields join the first header, so that the CSV is one table.
+                writer = writer or RecordWriter(output_format, COLUMNS, list(shown | session.summary()))
+                writer.write(shown)
+                writer.flush()
+    for harm in session.rig.plant.harm[:10]:
+        messages.print(f"{harm.time:.1f} s: this would harm real hardware: {harm.detail}")
+    if traceback := session.rig.last_traceback():
+        messages.print(f"The firmware reported an error:\n{traceback}")
+    summary = session.summary()
+    (writer or RecordWriter(output_format)).write(summary)
+    if publish:
+        publish(summary)
+
+
+@contextmanager
+def _progress(seconds: float) -> Iterator[Callable[[float], None]]:
+    """A bar on a terminal, unless the records go there too."""
+    from rich.progress import Progress
+
+    hidden = sys.stdout.isatty() or not messages.is_terminal
+    with Progress(console=messages, transient=True, redirect_stdout=False, disable=hidden) as bar:
+        task = bar.add_task("Simulating", total=seconds)
+        yield lambda now: bar.update(task, completed=now)

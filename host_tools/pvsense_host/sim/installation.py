@@ -1,0 +1,95 @@
+"""The board and the config that an installer would choose for a simulated panel and battery."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any
+
+from pvsense import config
+from pvsense.drivers.board_check import validate
+from pvsense_host.boards import Board, device_files, load_board
+from pvsense_host.errors import UserError
+from pvsense_host.sim.plant import Plant
+
+DEFAULT_BOARD = "pico-w-ina228"
+LEAST_VMP = 2.0
+_COLDEST_K = -50  # from STC, as in the config's default
+_BRIGHTEST = 1.25  # suns
+
+
+def choose_board(board: str | Board | None, plant: Plant) -> Board:
+    """The board asked for; or the default one, resized if the panel is too large or too small for it."""
+    if board is not None:
+        return board if isinstance(board, dict) else load_board(board)
+    module, stock = plant.panel.module, load_board(DEFAULT_BOARD)
+    vmp = module.vmp * module.modules_in_series
+    if vmp < LEAST_VMP:
+        raise UserError(
+            f"the panel's Vmp is {vmp:g} V, and the simulated converter needs {LEAST_VMP:g} V or more"
+        )
+    needs = {
+        "pv_volts": (module.voc + _COLDEST_K * module.beta_voc) * module.modules_in_series,
+        "pv_amps": _BRIGHTEST * module.isc,
+        "out_volts": 1.3 * plant.battery.volts,
+        "out_amps": 1.15 * vmp * module.imp / plant.battery.volts,
+    }
+    shares = {name: need / stock["limits"][name] for name, need in needs.items()}
+    if (
+        max(shares.values()) <= 1
+        and min(shares.values()) > 0.1
+        and 0.6 * vmp > stock["limits"]["min_pv_volts"]
+    ):
+        return stock
+    return _resized(stock, shares)
+
+
+def _resized(stock: Board, shares: Mapping[str, float]) -> Board:
+    """The same chips and pins with other dividers, shunt, capacitor and inductor."""
+    board = copy.deepcopy(stock)
+    board["name"] = "resized-" + stock["name"]
+    room = {"pv_volts": 1.02, "pv_amps": 1.4, "out_volts": 1.4, "out_amps": 1.4}
+    scales = {name: share * room[name] for name, share in shares.items()}
+    for name, scale in scales.items():
+        board["limits"][name] *= scale
+        if board["sensors"][name]:
+            board["sensors"][name]["scale"] *= scale
+    limits, converter = board["limits"], board["converter"]
+    limits["min_pv_volts"] *= scales["pv_volts"]
+    limits["pv_volts"], limits["out_amps"] = min(limits["pv_volts"], 1500), min(limits["out_amps"], 200)
+    board["amps_noise"] = max(board["amps_noise"] * scales["pv_amps"], 1e-4)
+    farads = converter["input_farads"] * scales["pv_amps"] / scales["pv_volts"]
+    henries = converter["inductor_henries"] * scales["out_volts"] / scales["out_amps"]
+    converter["input_farads"], converter["inductor_henries"] = (
+        min(max(x, 1e-6), 0.1) for x in (farads, henries)
+    )
+    try:
+        return validate(board)
+    except ValueError as error:
+        raise UserError(f"no board can be sized for this panel and battery: {error}") from error
+
+
+def board_files(board: Board, plant: Plant, settings: Mapping[str, Any] | None) -> dict[str, bytes]:
+    """The board's data and, unless `settings` is None, its config. Keys are dotted, or whole sections."""
+    if settings is None:
+        return device_files(board)
+    volts = plant.battery.volts
+    merged: dict[str, Any] = {
+        "battery.charge_volts": round(1.2 * volts, 3),
+        "battery.float_volts": round(13.6 / 12 * volts, 3),
+        "battery.min_volts": round(10 / 12 * volts, 3),
+        "battery.max_amps": board["limits"]["out_amps"],
+    }
+    given: dict[str, Any] = {}
+    for key, value in settings.items():
+        given |= (
+            {f"{key}.{field}": item for field, item in value.items()}
+            if isinstance(value, dict)
+            else {key: value}
+        )
+    if given.get("battery.type") or given.get("battery.charge_volts"):
+        del merged["battery.float_volts"]
+    if given.get("battery.type"):
+        del merged["battery.charge_volts"], merged["battery.min_volts"]
+    try:
+        return device_files(board, config.new(board, plant.panel.module.to_dict(), merged | given))
+    except config.ConfigError as error:
+        raise UserError(str(error)) from error

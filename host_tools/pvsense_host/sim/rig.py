@@ -1,0 +1,179 @@
+"""A board that runs the real `main.py`, wired to a plant through its sensors and its converter's pins."""
+
+import abc
+import re
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
+from typing import Any, Self
+
+from pvsense_host.boards import Board
+from pvsense_host.serial_link import parse_line
+from pvsense_host.sim.chips import FrontEnd
+from pvsense_host.sim.installation import board_files, choose_board
+from pvsense_host.sim.plant import Plant
+
+CTRL_C, CTRL_D = b"\x03", b"\x04"
+_KEPT_USB_BYTES = 1 << 20
+_SIGNALS = {
+    "pv_volts": "panel_volts",
+    "pv_amps": "panel_amps",
+    "out_volts": "output_volts",
+    "out_amps": "output_amps",
+    "temp_c": "board_temp_c",
+}
+_SIGNAL_HOLD_S = 50e-6  # the plant is not stepped more finely than this for a sensor
+
+
+class Rig(abc.ABC):
+    """What both runtimes share. The board runs only inside `run` and `run_until`; times are its own.
+
+    `board` is a name, a path or board data, and None picks one that suits the module. It sets the plant's
+    converter. `config` is merged into a config that suits the plant, and None leaves the board without one.
+    `files` go on the flash last. `noise` scales the sensors' noise, and `tolerance` their gain and offset
+    errors. `records` gathers the board's JSON lines, and `truths` the `truth` as each line began.
+    """
+
+    def __init__(
+        self,
+        plant: Plant,
+        *,
+        board: str | Board | None = None,
+        config: Mapping[str, Any] | None = MappingProxyType({}),
+        files: Mapping[str, bytes | str] | None = None,
+        seed: int = 0,
+        noise: float = 1.0,
+        tolerance: float = 0.0,
+    ) -> None:
+        self.plant = plant
+        self.board = choose_board(board, plant)
+        converter = self.board["converter"]
+        plant.synchronous = converter["synchronous"]
+        plant.input_farad, plant.inductor_henry = converter["input_farads"], converter["inductor_henries"]
+        self.sensors = FrontEnd(self.board, self._signal, self._micros, seed, noise, tolerance)
+        self.unique_id = b"sim\0" + (seed % 2**32).to_bytes(4)
+        self.device: str = (config or {}).get("device.id") or self.unique_id.hex()
+        self._initial_files = board_files(self.board, plant, config)
+        for name, content in (files or {}).items():
+            self._initial_files[name] = content.encode() if isinstance(content, str) else content
+        self.keep_records = True
+        self.records: list[dict[str, Any]] = []
+        self.truths: list[dict[str, Any]] = []
+        self._usb_output = bytearray()
+        self._line = bytearray()
+        self._line_boot = 0
+        self._line_truth: dict[str, Any] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    @abc.abstractmethod
+    def now(self) -> float:
+        """Seconds since power was first applied."""
+
+    @property
+    @abc.abstractmethod
+    def resets(self) -> int:
+        """Hard resets so far, of any cause."""
+
+    @property
+    def enabled(self) -> bool:
+        """Whether the gate driver's pin enables it."""
+        return self.plant.enabled
+
+    @property
+    def duty(self) -> float:
+        return self.plant.duty
+
+    @property
+    def usb_text(self) -> str:
+        """The last megabyte that the board wrote to USB."""
+        return self._usb_output.decode(errors="replace")
+
+    @property
+    def estimates(self) -> list[dict[str, Any]]:
+        return [record for record in self.records if record["type"] == "estimate"]
+
+    def last_traceback(self) -> str | None:
+        """The last one in `usb_text`."""
+        found = re.findall(r"Traceback \(most recent call last\):\r?\n(?: .*\n)*.*", self.usb_text)
+        return found[-1].replace("\r", "") if found else None
+
+    def truth(self) -> dict[str, Any]:
+        """The panel's true values now, under the estimate record's names, and `time_s`."""
+        plant = self.plant
+        plant.advance(self.now)
+        true = plant.panel.truth(plant.irradiance, plant.cell_temp_c)
+        return {"time_s": self.now, **true, "pmp_w": plant.available_w}
+
+    def run(self, seconds: float) -> None:
+        self._run(seconds)
+        self.plant.advance(self.now)
+
+    def run_until(self, predicate: Callable[[], object], timeout_s: float, every_s: float = 0.02) -> bool:
+        """Runs until the predicate holds; False if it still does not after the timeout."""
+        end = self.now + timeout_s
+        while not predicate():
+            if self.now >= end:
+                return False
+            self.run(every_s)
+        return True
+
+    def interrupt(self) -> None:
+        self.send_usb(CTRL_C)
+
+    @abc.abstractmethod
+    def send_usb(self, data: bytes) -> None: ...
+
+    @abc.abstractmethod
+    def send_uart(self, data: bytes) -> None: ...
+
+    @abc.abstractmethod
+    def power_cycle(self) -> None:
+        """Cuts the board's power and restores it; flash is kept."""
+
+    @abc.abstractmethod
+    def files(self) -> dict[str, bytes]:
+        """What is on the flash now."""
+
+    @abc.abstractmethod
+    def close(self) -> None: ...
+
+    @abc.abstractmethod
+    def _run(self, seconds: float) -> None: ...
+
+    @abc.abstractmethod
+    def _micros(self) -> int: ...
+
+    def _signal(self, name: str) -> float:
+        plant, now = self.plant, self.now
+        if now - plant.time > _SIGNAL_HOLD_S:
+            plant.advance(now)
+        return getattr(plant, _SIGNALS[name])
+
+    def _drive(self, duty: float, enabled: bool) -> None:
+        plant = self.plant
+        if duty != plant.duty or enabled != plant.enabled:
+            plant.advance(self.now)
+            plant.drive(duty, enabled)
+
+    def _on_usb(self, data: bytes) -> None:
+        self._usb_output += data
+        del self._usb_output[:-_KEPT_USB_BYTES]
+        if not self.board["uart"]:
+            self._on_uart(data)
+
+    def _on_uart(self, data: bytes) -> None:
+        for piece in data.splitlines(keepends=True):
+            if not self._line or self._line_boot != self.resets:
+                self._line, self._line_boot = bytearray(), self.resets
+                self._line_truth = self.truth()
+            self._line += piece
+            if piece.endswith(b"\n"):
+                if self.keep_records and (record := parse_line(bytes(self._line))):
+                    self.records.append(record)
+                    self.truths.append(self._line_truth)
+                self._line.clear()
