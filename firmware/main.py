@@ -1,1 +1,5 @@
 """Boots the monitor."""
+
+from pvsense.control import boot
+
+boot.main()

@@ -1,0 +1,312 @@
+"""Turns each reading into a duty: protections first, then limits, then scans and tracking."""
+
+from pvsense.control import scans, states
+from pvsense.control.limits import Limits
+from pvsense.control.perturb import Tracker
+from pvsense.control.plausibility import Plausibility
+from pvsense.control.schedule import Schedule
+from pvsense.scan import SWEEP, WINDOW, Scan
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from pvsense.control.envelope import Envelope
+
+_VMP_SHARE = 0.82  # of Voc: where tracking begins
+_HEADROOM = 1.04  # Voc over the lowest voltage that the buck can reach, for a start to be worth trying
+_DIODE_FLOOR = 0.02
+_MAX_FLOOR_MARGIN = 1.065
+_VOC_FRESH_MS = 10_000
+_WEAK_MS = 1000
+_LIMIT_SHOWN_MS = 1500
+_AT_LIMIT = 0.001  # the duty's allowed rise, below which a limit counts as binding
+_FIRST_RETRY_MS = 2000
+_LAST_RETRY_MS = 120_000
+_FORGIVE_MS = 30_000
+_OPEN_CIRCUIT_READS = 12
+_DRAINING = 0.98  # the output after a second, over the output before: only a bare capacitor falls so fast
+
+
+class Controller:
+    """Call `step` with each reading, then apply `duty`; 0 means that the gate driver must be disabled.
+
+    While `scanning`, call it again as soon as the converter has settled. A finished scan appears in
+    `finished`, and no other begins until `release` has handed a buffer back.
+    """
+
+    def __init__(self, envelope: "Envelope") -> None:
+        self.envelope = envelope
+        self.limits = Limits(envelope)
+        self.schedule = Schedule(envelope)
+        self.tracker = Tracker(envelope.duty_step)
+        self._sensors = Plausibility(envelope)
+        self._window = scans.Window(envelope.power_limit, envelope.window_volts, envelope.vmp)
+        self.state = states.STARTING
+        self.fault: "str | None" = None
+        self.duty = self.floor = 0.0
+        self.scanning = self.held = False
+        self.finished: "Scan | None" = None
+        self._buffer: "Scan | None" = Scan(scans.CAPACITY)
+        self._scan_steps: "Iterator[None]" = iter(())
+        self.volts = self.amps = self.watts = self.out_volts = self.out_amps = 0.0
+        self._voc = self._out_before = self._scan_joules = 0.0
+        self._floor_margin = 1.005
+        self._retry_ms = _FIRST_RETRY_MS
+        self._wait_ms = self._voc_ms = self._run_ms = self._weak_ms = self._limit_ms = 0
+        self._scan_ms = self._second_ms = 0
+        self._draining = self.resuming = self._arrived = False
+
+    def step(self, ms: int, volts: float, amps: float, out_volts: float, out_amps: "float | None") -> None:
+        """Act on a reading taken `ms` after the last. Without a sensor, no loss is assumed in the buck."""
+        self.volts, self.amps, self.out_volts = volts, amps, out_volts
+        self.watts = volts * amps
+        self.out_amps = self.watts / max(out_volts, 1.0) if out_amps is None else out_amps
+        tripped = self.limits.tripped(volts, amps, out_volts, self.out_amps)
+        if not (self.duty or self.scanning):
+            self._rest(ms, tripped)
+        elif tripped:
+            self._retreat(tripped)
+        elif amps < -self.envelope.reverse_amps:
+            self._reversed()
+        elif self.scanning:
+            self._continue_scan(ms)
+        else:
+            self._track(ms)
+
+    def pause(self, state: str = states.PAUSED) -> None:
+        """Stop switching, and resume from the same duty as soon as the readings allow."""
+        if self.duty or self.scanning:
+            self._stop(state, 0)
+            self.resuming = True
+
+    def sensor_failed(self, fault: str) -> None:
+        """Stop, and stay stopped for longer each time that the fault comes back."""
+        if self.duty or self.scanning:
+            self._retreat(states.SENSOR_FAULT)
+        self.state, self.fault = states.SENSOR_FAULT, fault
+        self._wait_ms = max(self._wait_ms, _FIRST_RETRY_MS)
+
+    def release(self, buffer: Scan) -> None:
+        """Hand over a buffer for the next scan."""
+        self._buffer = buffer
+
+    def can_scan(self) -> bool:
+        """A scan passes through the maximum power point, so no limit may stand in the way."""
+        return self.state in (
+            states.TRACKING,
+            states.SCANNING,
+            states.DUTY_CEILING,
+            states.INPUT_UNDERVOLTAGE,
+        )
+
+    def _stop(self, state: str, wait_ms: int) -> None:
+        self.duty = 0.0
+        self.scanning = self.resuming = False
+        self.state = state
+        self._wait_ms = wait_ms
+        self._second_ms = 0
+        self._out_before = self.out_volts
+
+    def _retreat(self, state: str) -> None:
+        self._stop(state, self._retry_ms)
+        self._retry_ms = min(2 * self._retry_ms, _LAST_RETRY_MS)
+
+    def _reversed(self) -> None:
+        """Current runs back into the panel: the light has gone, or the sensors put the floor too low."""
+        if self._voc_ms < 500 and self._floor_margin < _MAX_FLOOR_MARGIN and self.volts > 0.98 * self._voc:
+            self._floor_margin += 0.01
+            self.pause(states.DUTY_FLOOR)
+        else:
+            self._retreat(states.DUTY_FLOOR)
+
+    def _set_floor(self) -> None:
+        """A synchronous buck holds its input at Vout / duty, by boosting the battery if it has to."""
+        if self.envelope.synchronous:
+            self.floor = min(self._floor_margin * self.out_volts / self._voc, self.envelope.duty_max)
+        else:
+            self.floor = _DIODE_FLOOR
+
+    def _ceiling(self) -> float:
+        return min(self.envelope.duty_max, self.out_volts / max(self.envelope.min_pv_volts or 0, 0.1))
+
+    def _too_dark(self) -> bool:
+        return self.volts * self._ceiling() <= _HEADROOM * self.out_volts
+
+    def _rest(self, ms: int, tripped: "str | None") -> None:
+        self._wait_ms = max(self._wait_ms - ms, 0)
+        self._second_ms += ms
+        if self._second_ms >= 1000:
+            self._draining = self.out_volts < _DRAINING * self._out_before
+            self._second_ms, self._out_before = 0, self.out_volts
+        self.limits.charger.update(ms, self.out_volts)
+        fault = self._sensors.while_off(self.volts, self.amps, self.out_volts)
+        if fault and self.resuming and self._second_ms < 200:
+            return  # the input capacitor may still be charging
+        if fault:
+            self.state, self.fault = states.SENSOR_FAULT, fault
+        elif self._draining:
+            self.state = states.NO_BATTERY
+        elif self._wait_ms:
+            return
+        elif tripped:
+            self.state = tripped
+        elif self._too_dark():
+            self.state = states.NIGHT
+        elif self.limits.battery_full(self.out_volts):
+            self.state = states.BATTERY_FULL
+        elif self.held:
+            self.state = states.PAUSED
+            return
+        else:
+            self._start()
+            return
+        self.resuming = False
+
+    def _start(self) -> None:
+        """Begin at open circuit, where no current flows, and let the limits pace the way to the peak."""
+        self._voc = self.volts
+        self._voc_ms = self._run_ms = self._weak_ms = self._limit_ms = 0
+        self._sensors.restart()
+        centre = self.tracker.centre if self.resuming else self.out_volts / (_VMP_SHARE * self._voc)
+        self._set_floor()
+        self.tracker.restart(min(max(centre, self.floor), self._ceiling()))
+        self.duty = self.floor if self.envelope.synchronous else 0.6 * self.tracker.centre
+        self.resuming = self._arrived = False
+        self.state = states.STARTING
+
+    def _track(self, ms: int) -> None:
+        tracker = self.tracker
+        fault = self._sensors.while_switching(self.duty, self.volts, self.amps, self.out_volts)
+        if fault:
+            self.sensor_failed(fault)
+            return
+        self._count(ms)
+        if self._weak_ms >= _WEAK_MS:
+            self._give_up()
+            return
+        self._set_floor()
+        floor, ceiling = self.floor, self._ceiling()
+        if self._arrived:
+            tracker.observe(self.watts, ms)
+        else:
+            tracker.wait(ms)
+        if tracker.centre > ceiling:
+            tracker.restart(ceiling)
+            self._show(
+                states.DUTY_CEILING if ceiling == self.envelope.duty_max else states.INPUT_UNDERVOLTAGE
+            )
+        elif tracker.centre < floor:
+            if self._voc_ms >= _VOC_FRESH_MS or self.amps > self.envelope.stray_amps:
+                tracker.restart(floor / _VMP_SHARE)
+                self.pause(states.DUTY_FLOOR)  # Voc may have risen: measure it again
+                return
+            tracker.restart(floor)
+            self._show(states.DUTY_FLOOR)
+        self._drive(floor, ceiling)
+
+    def _count(self, ms: int) -> None:
+        self.limits.charger.update(ms, self.out_volts)
+        self.schedule.advance(ms, self.amps)
+        self._voc = max(self._voc, self.volts)
+        self._voc_ms = min(self._voc_ms + ms, _VOC_FRESH_MS)
+        self._limit_ms = max(self._limit_ms - ms, 0)
+        weak = self.amps < self.envelope.weak_amps
+        self._weak_ms = self._weak_ms + ms if weak else max(self._weak_ms - ms, 0)
+        self._run_ms = min(self._run_ms + ms, _FORGIVE_MS)
+        if self._run_ms == _FORGIVE_MS:
+            self._retry_ms = _FIRST_RETRY_MS
+
+    def _give_up(self) -> None:
+        if self.state == states.OUTPUT_VOLTAGE:
+            self._stop(states.BATTERY_FULL, 2 * _FIRST_RETRY_MS)
+        else:
+            self._retreat(states.WEAK_PANEL)
+
+    def _show(self, limit: str) -> None:
+        self.state = limit
+        self._limit_ms = _LIMIT_SHOWN_MS
+
+    def _drive(self, floor: float, ceiling: float) -> None:
+        """Go towards the tracker's duty as far as the limits allow, or begin a scan."""
+        limits = self.limits
+        rise = limits.rise(self.amps, self.out_volts, self.out_amps)
+        wanted = min(self.tracker.duty, ceiling)
+        allowed = self.duty * (1 + rise)
+        self._arrived = allowed >= wanted
+        if rise < _AT_LIMIT:
+            self._show(limits.name)
+        elif not self._limit_ms and (self._arrived or self.state != states.STARTING):
+            self.state = states.TRACKING
+        if rise < 0 and self.duty <= floor:
+            # The duty can shed no more, so only the gate driver can.
+            full = limits.name == states.OUTPUT_VOLTAGE
+            self._stop(states.BATTERY_FULL if full else limits.name, _FIRST_RETRY_MS)
+            return
+        self.duty = max(min(wanted, allowed), floor)
+        if self._buffer and self._run_ms > 500 and not self._weak_ms and self.can_scan():
+            evidence = self.schedule.due()
+            if evidence:
+                self._scan_steps = self._scan(self._buffer, evidence)
+                next(self._scan_steps)
+
+    def _continue_scan(self, ms: int) -> None:
+        self._scan_ms += ms
+        self._scan_joules += self.watts * ms
+        if self.limits.rise(self.amps, self.out_volts, self.out_amps) < -2 * _AT_LIMIT:
+            # Come back from open circuit, the only side from which a limit can be approached safely.
+            self.tracker.restart(max(self.duty, self.tracker.centre))
+            self.pause(self.limits.name)
+        else:
+            next(self._scan_steps)
+
+    def _scan(self, scan: Scan, evidence: str) -> "Iterator[None]":
+        """Each `yield` applies `duty` and returns with a fresh reading."""
+        envelope, centre, before = self.envelope, self.tracker.centre, self.watts
+        self.schedule.begin(evidence)
+        self.scanning, self.state = True, states.SCANNING
+        self._scan_ms, self._scan_joules = 0, 0.0
+        scan.start(evidence, timed=True)
+        if evidence == SWEEP:
+            yield from self._open_circuit()
+            scan.add(self.volts, self.amps)
+            floor = self.floor if envelope.synchronous else min(self.out_volts / self._voc, 0.8 * centre)
+            duties = scans.sweep_duties(floor, self._ceiling())
+        else:
+            duties = self._window.duties(centre, self.floor, self._ceiling())
+        for duty in duties + duties[::-1]:
+            self.duty = duty
+            yield
+            scan.add(self.volts, self.amps)
+        if evidence != WINDOW:
+            yield from self._open_circuit()
+            scan.add(self.volts, self.amps)
+        self.duty = centre  # so that the sums below are not done while power is being lost
+        yield
+        if before > 0:
+            self.schedule.pay(evidence, max(self._scan_ms - self._scan_joules / before, 0.0))
+        if evidence == SWEEP:
+            centre, several_peaks = scans.survey(scan, duties, centre)
+            self.schedule.swept(several_peaks)
+        else:
+            self._window.learn(scan)
+        self.schedule.advance(self._scan_ms, self.amps)
+        self.tracker.restart(centre)
+        self.duty = centre
+        self.finished, self._buffer = scan, None
+        self.scanning, self.state = False, states.TRACKING
+        yield
+
+    def _open_circuit(self) -> "Iterator[None]":
+        """Disable the gate driver until the panel has charged the input capacitor, and note Voc."""
+        self.duty = 0.0
+        enough = max(0.03 * self.amps, self.envelope.weak_amps)
+        for _ in range(_OPEN_CIRCUIT_READS):
+            yield
+            if self.amps < enough:
+                break
+        if self.amps > self.envelope.stray_amps or self._too_dark():
+            self.pause()  # `_rest` finds out why
+            yield
+        self._voc, self._voc_ms = self.volts, 0
+        self._set_floor()

@@ -1,0 +1,88 @@
+"""The limits that outrank tracking: when they forbid switching, and how far they let the duty rise."""
+
+from pvsense.control import states
+from pvsense.control.charger import Charger
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from pvsense.control.envelope import Envelope
+
+MAX_RISE = 0.05  # of the duty, in one control step
+
+_TRIP_VOLTS = 1.025
+_TRIP_AMPS = 1.25
+_RESTART_VOLTS = 0.995
+_DERATE_K = 10
+_COLD_HYSTERESIS_K = 2
+_LEAP = 1.03
+# A buck's output rises by no more than its duty does, and a module's current by about 20 % of Isc for
+# each 1 % of duty where its curve is steepest. Gains below those slopes' inverses cannot overshoot.
+_VOLTS_GAIN = 0.5
+_AMPS_GAIN = 0.04
+_SHED = 2  # past a limit, back off this many times faster
+
+
+class Limits:
+    """Judges one reading at a time. `name` is the limit that `rise` last found nearest."""
+
+    def __init__(self, envelope: "Envelope") -> None:
+        self._envelope = envelope
+        self.charger = Charger(envelope)
+        self.name = states.OUTPUT_VOLTAGE
+        self.fan = False
+        self._out_amps = envelope.out_amps
+        self._too_hot = self._too_cold = False
+        self._trip_volts = _TRIP_VOLTS * envelope.charge_volts
+        self._trip_pv_amps = _TRIP_AMPS * envelope.pv_amps
+        self._trip_out_amps = _TRIP_AMPS * envelope.out_amps
+        self._pv_gain = _AMPS_GAIN / envelope.isc
+        self._out_gain = self._pv_gain * envelope.charge_volts / envelope.voc
+        self._last_out_volts = 0.0
+
+    def continue_from(self, other: "Limits") -> None:
+        self.charger.continue_from(other.charger)
+        self._too_hot = other._too_hot
+
+    def set_temperature(self, celsius: float) -> None:
+        """Derate the current towards the limit, stop at it, and stay stopped until well below."""
+        envelope = self._envelope
+        room = (envelope.temp_c - celsius) / _DERATE_K
+        self._out_amps = envelope.out_amps * min(max(room, 0.0), 1.0)
+        self._too_hot = room <= 0 or (self._too_hot and room < 1)
+        self.fan = room < 2.5 or (self.fan and room < 3)
+        if envelope.min_charge_c is not None:
+            self._too_cold = celsius < envelope.min_charge_c + _COLD_HYSTERESIS_K * self._too_cold
+
+    def tripped(self, volts: float, amps: float, out_volts: float, out_amps: float) -> "str | None":
+        """The state that forbids switching at all, if any."""
+        last, self._last_out_volts = self._last_out_volts, out_volts
+        if out_volts > self._trip_volts:
+            # No battery's voltage leaps; an output capacitor's does when the battery is cut off.
+            return states.NO_BATTERY if last and out_volts > _LEAP * last else states.OUTPUT_VOLTAGE
+        if volts > self._envelope.pv_volts:
+            return states.INPUT_VOLTAGE
+        if out_volts < self._envelope.min_volts:
+            return states.NO_BATTERY
+        if out_amps > self._trip_out_amps:
+            return states.OUTPUT_CURRENT
+        if amps > self._trip_pv_amps:
+            return states.INPUT_CURRENT
+        return states.TEMPERATURE if self._too_hot or self._too_cold else None
+
+    def battery_full(self, out_volts: float) -> bool:
+        return out_volts > _RESTART_VOLTS * self.charger.volts
+
+    def rise(self, amps: float, out_volts: float, out_amps: float) -> float:
+        """The share by which the duty may rise; negative if it must fall, which sheds power."""
+        rise = _VOLTS_GAIN * (1 - out_volts / self.charger.volts)
+        self.name = states.OUTPUT_VOLTAGE
+        other = self._out_gain * (self._out_amps - out_amps)
+        if other < rise:
+            rise = other
+            derated = self._out_amps < self._envelope.out_amps
+            self.name = states.TEMPERATURE if derated else states.OUTPUT_CURRENT
+        other = self._pv_gain * (self._envelope.pv_amps - amps)
+        if other < rise:
+            rise = other
+            self.name = states.INPUT_CURRENT
+        return min(rise, MAX_RISE) if rise >= 0 else max(_SHED * rise, -MAX_RISE)

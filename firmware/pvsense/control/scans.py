@@ -1,0 +1,88 @@
+"""The duties of a window scan and of a sweep, down in voltage and back up, and what each one shows."""
+
+from math import sqrt
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from pvsense.scan import Scan
+
+WINDOW_LEG = 16
+SWEEP_LEG = 24
+CAPACITY = 2 * SWEEP_LEG + 2  # a sweep begins and ends at open circuit
+
+_AIM = 0.95  # of the way to the window's edge
+_DIP = 0.04  # of the peak power: a smaller dip does not part two peaks
+_NEAR = 1.06
+
+
+def _leg_watts(scan: "Scan", leg: int, first: int = 0) -> "list[float]":
+    """The power at each duty, as the mean of its two visits, which cancels a steady change of light."""
+    volts, amps, last = scan.volts, scan.amps, 2 * (first + leg) - 1
+    return [(volts[k] * amps[k] + volts[last - k] * amps[last - k]) / 2 for k in range(first, first + leg)]
+
+
+class Window:
+    """Plans each window from the reach of the last, so a scan spends no time seeking its edges."""
+
+    def __init__(self, power_limit: float, window_volts: "float | None", vmp: float) -> None:
+        self._drop = 1 - power_limit
+        self._volts = window_volts
+        # How far the voltage goes above and below Vmp, as shares of it; to begin with, a typical module's.
+        self._above = window_volts / vmp if window_volts else 0.21 * sqrt(self._drop)
+        self._below = window_volts / vmp if window_volts else 0.42 * sqrt(self._drop)
+        self._at_floor = self._at_ceiling = False
+
+    def duties(self, centre: float, floor: float, ceiling: float) -> "list[float]":
+        """One leg, in even steps of voltage from the highest to the lowest."""
+        top, bottom = (1 + self._above) / centre, (1 - self._below) / centre
+        self._at_floor, self._at_ceiling = top * floor > 1, bottom * ceiling < 1
+        top, bottom = min(top, 1 / floor), max(bottom, 1 / ceiling)
+        step = (top - bottom) / (WINDOW_LEG - 1)
+        return [1 / (top - k * step) for k in range(WINDOW_LEG)]
+
+    def learn(self, scan: "Scan") -> None:
+        """Widen or narrow each side by how far short of its edge, or past it, this scan went."""
+        watts = _leg_watts(scan, WINDOW_LEG)
+        peak = max(watts)
+        if peak <= 0:
+            return
+        if self._volts:
+            vmp = scan.volts[watts.index(peak)]
+            high = abs(scan.volts[0] - vmp) / self._volts
+            low = abs(scan.volts[WINDOW_LEG] - vmp) / self._volts
+        else:
+            high = sqrt((1 - watts[0] / peak) / self._drop)
+            low = sqrt((1 - watts[-1] / peak) / self._drop)
+        self._above = _corrected(self._above, high, self._at_floor)
+        self._below = _corrected(self._below, low, self._at_ceiling)
+
+
+def _corrected(reach: float, share: float, clipped: bool) -> float:
+    if clipped and share < _AIM:
+        return reach
+    return min(max(reach * sqrt(_AIM / min(max(share, 0.5), 2.0)), 0.005), 0.9)
+
+
+def sweep_duties(floor: float, ceiling: float) -> "list[float]":
+    """One leg from open circuit to the lowest voltage, in steps that are four times finer at the knee."""
+    top = 1 / floor
+    span = top - 1 / ceiling
+    shares = (k / (SWEEP_LEG - 1) for k in range(SWEEP_LEG))
+    return [min(1 / (top - span * t * (0.4 + 0.6 * t)), ceiling) for t in shares]
+
+
+def survey(scan: "Scan", duties: "list[float]", centre: float) -> "tuple[float, bool]":
+    """From a sweep: the duty to track from, and whether the curve has more than one peak."""
+    watts = _leg_watts(scan, SWEEP_LEG, 1)
+    peak = max(watts)
+    dip = _DIP * peak
+    crest = trough = here = 0.0
+    several = False
+    for duty, power in zip(duties, watts):
+        several = several or (crest - trough > dip and power - trough > dip)
+        if power > crest:
+            crest = trough = power
+        trough = min(trough, power)
+        if centre / _NEAR < duty < centre * _NEAR:
+            here = max(here, power)
+    return (duties[watts.index(peak)] if peak > 1.01 * here else centre), several
