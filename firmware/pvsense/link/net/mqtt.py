@@ -6,15 +6,7 @@ from pvsense.link.net import Deadline, NetworkError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Protocol
-
-    class Stream(Protocol):
-        """A connection whose calls return None where they would have to wait."""
-
-        def read(self, size: int, /) -> bytes | None: ...
-        def write(self, data: bytes | memoryview, /) -> int | None: ...
-        def close(self) -> None: ...
-
+    from typing import Any
 
 KEEPALIVE_S = 60
 REPLY_MS = 10_000
@@ -48,10 +40,11 @@ def _text(value: str) -> bytes:
 class Client:
     """One connection. After any exception it is of no further use.
 
+    The stream's `read` and `write` return None where they would have to wait.
     `heard` is the last message on the subscribed topic, until the caller clears it.
     """
 
-    def __init__(self, stream: "Stream") -> None:
+    def __init__(self, stream: "Any") -> None:
         self.heard: "bytes | None" = None
         self._stream = stream
         self._packet_id = 0

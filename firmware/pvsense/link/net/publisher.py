@@ -11,8 +11,6 @@ if TYPE_CHECKING:
     from collections.abc import Awaitable, Callable
     from typing import Any
 
-    from pvsense.link.net.mqtt import Stream
-
 _IDLE_MS = 200
 _ESTIMATES = ("irradiance_w_m2", "cell_temp_c", "rs_ohm", "rsh_ohm", "delta_rs_ohm")
 _ALWAYS = ("power_w", "energy_wh", "health")
@@ -29,7 +27,7 @@ class Publisher:
         settings: "dict[str, Any]",
         device: str,
         about: "Callable[[], dict[str, str]]",
-        dial: "Callable[[], Awaitable[Stream]]",
+        dial: "Callable[[], Awaitable[Any]]",
         finish: "Callable[[dict[str, Any]], None] | None" = None,
     ) -> None:
         self.outbox = Outbox(settings["queue_kb"] * 1024)
