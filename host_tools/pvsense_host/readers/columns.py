@@ -1,0 +1,293 @@
+"""Finds a table with a sample in each row, and which of its columns are the voltage and the current."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pvsense_host.curve import Floats
+from pvsense_host.errors import UserError
+from pvsense_host.readers.context import Context, column_named, shown
+from pvsense_host.readers.headings import CURRENT, DENSITY, PLAIN, UNIT_ONLY, VOLTAGE, Heading, heading
+from pvsense_host.readers.numbers import Numbers, is_list, is_missing, is_number
+from pvsense_host.readers.sheet import SPACE, Row, Sheet, cell_at, is_comment
+from pvsense_host.readers.times import is_date
+
+_ROWS_BETWEEN = 6  # of units, rules or blanks between the headings and the first sample
+_LOOK = 400
+
+Pair = tuple[int, int]
+
+
+@dataclass(slots=True)
+class Columns:
+    """A table in a sheet's head, with its first `rows` and its `pairs` of voltage and current columns."""
+
+    top: int
+    start: int
+    headings: Row
+    rows: list[Row]
+    pairs: list[Pair]
+    remark: str = ""
+
+    def heading_of(self, column: int, role: str) -> Heading:
+        """The heading of a column that is known to be a voltage or a current."""
+        found = heading(cell_at(self.headings, column))
+        fits = found.role == role or (role, found.role) == (CURRENT, DENSITY)
+        if not fits and (unit := re.search(r"[(\[].*[)\]]", cell_at(self.headings, column))):
+            found = heading(f"{role} {unit[0]}")
+            fits = found.role == role
+        return found if fits else Heading(role)
+
+    def values(self, column: int) -> Floats:
+        values = Numbers(comma=False).column(
+            cell_at(row, column).replace(",", ".") for row in self.rows[:_LOOK]
+        )
+        return values[np.isfinite(values)]
+
+
+def uncommented(row: Row) -> Row:
+    if not is_comment(row) or row[0] == "#":
+        return row
+    return [row[0].lstrip("# "), *row[1:]]
+
+
+def _candidates(headings: Row, context: Context) -> tuple[list[int], list[int]]:
+    roles = [heading(text).role for text in headings]
+    found = []
+    for flag, wanted, kinds in (
+        ("--voltage-column", context.options.voltage_column, (VOLTAGE,)),
+        ("--current-column", context.options.current_column, (CURRENT, DENSITY)),
+    ):
+        if wanted is None:
+            found.append([column for column, role in enumerate(roles) if role in kinds])
+        else:
+            column = column_named(flag, wanted, headings)
+            found.append([] if column is None else [column])
+    volts, amps = found
+    if volts and not amps and not context.options.current_column:
+        amps = _series_beside(headings, volts)
+    if context.options.voltage_column:
+        return volts, [column for column in amps if column not in volts]
+    return [column for column in volts if column not in amps], amps
+
+
+def _series_beside(headings: Row, volts: list[int]) -> list[int]:
+    """Columns of currents that are headed by their time, or numbered alike: Pixel 1, Pixel 2."""
+    beside = [column for column in range(volts[0] + 1, len(headings)) if headings[column]]
+    patterns = {re.sub(r"\d+", "0", headings[column]) for column in beside}
+    if len(volts) > 1 or len(beside) < 2 or any(is_number(headings[column]) for column in beside):
+        return []
+    alike = len(patterns) == 1 and "0" in patterns.pop()
+    return beside if alike or all(is_date(headings[column]) for column in beside) else []
+
+
+def _is_unit_row(row: Row) -> bool:
+    units = [heading(cell) for cell in row if cell]
+    return (
+        not any(map(is_number, row))
+        and any(unit.has_unit and not unit.words for unit in units)
+        and (all(len(cell) <= 10 for cell in row))
+    )
+
+
+def _with_units(headings: Row, below: list[Row]) -> Row:
+    """The headings, each with the unit from the row under it or from a `Unit` column beside it."""
+    for row in below[:2]:
+        if _is_unit_row(row) and not any(cell.lower() in ("i", "u", "voltage", "current") for cell in row):
+            return [
+                f"{text} ({unit.strip('()[]')})" if text and (unit := cell_at(row, k)) else text
+                for k, text in enumerate(headings)
+            ]
+    named = list(headings)
+    for column, text in enumerate(headings[1:], 1):
+        if (
+            text.lower() in ("unit", "units")
+            and below
+            and heading(unit := cell_at(below[0], column)).has_unit
+        ):
+            named[column - 1] += f" ({unit})"
+    return named
+
+
+def _holds_sample(row: Row, volts: list[int], amps: list[int]) -> bool:
+    return not is_comment(row) and all(
+        any(is_number(cell := cell_at(row, column)) or is_list(cell) for column in columns)
+        for columns in (volts, amps)
+    )
+
+
+def _holds_words(row: Row, columns: list[int]) -> bool:
+    cells = [cell_at(row, column) for column in columns]
+    return not is_comment(row) and not any(
+        is_missing(c) or is_number(c) or c[0] in "[{(" or is_list(c) for c in cells
+    )
+
+
+def _headed_tables(sheet: Sheet, context: Context) -> Iterator[tuple[Columns, list[int], list[int]]]:
+    head = sheet.head
+    top = 0
+    while top < len(head):
+        row, top = uncommented(head[top]), top + 1
+        if len(row) < 2 or sum(map(is_number, row[:40])) > len(row[:40]) // 4:
+            continue
+        headings = _with_units(row, head[top : top + 2])
+        if (
+            top < len(head)
+            and sheet.separator == SPACE
+            and len(head[top]) == len(row) + 1
+            and head[top][0] == "1"
+        ):
+            headings = ["", *headings]  # R leaves its row names without a heading
+        volts, amps = _candidates(headings, context)
+        if not (volts and amps):
+            continue
+        start = top
+        while start < min(top + _ROWS_BETWEEN, len(head)) and (
+            _holds_words(head[start], [volts[0], amps[0]]) or re.fullmatch(r"[-=_ ]*", "".join(head[start]))
+        ):
+            start += 1
+        between = head[top:start]
+        if any(
+            all(_candidates(r, context)) and (is_comment(head[top - 1]) or not _is_unit_row(r))
+            for r in between
+        ):
+            continue
+        end = start
+        while end < len(head) and not (
+            _holds_words(head[end], [volts[0], amps[0]]) and not any(map(is_number, head[end]))
+        ):
+            end += 1
+            if end - start > _LOOK and _holds_sample(head[end - 1], volts, amps):
+                end = len(head)
+        rows = [row for row in head[start:end] if any(row) and not is_comment(row)]
+        yield Columns(top - 1, start, headings, rows, []), volts, amps
+        top = max(top, end)
+
+
+def find_headed(sheet: Sheet, context: Context) -> Columns | None:
+    """The table whose headings name a voltage and a current; of several kinds, the one with most samples."""
+    sizes: dict[tuple[str, ...], int] = {}
+    firsts: dict[tuple[str, ...], tuple[Columns, list[int], list[int]]] = {}
+    for table, volts, amps in _headed_tables(sheet, context):
+        kind = tuple(f"{column}{heading(table.headings[column]).rank}" for column in volts + amps)
+        size = sum(_holds_sample(row, volts, amps) for row in table.rows[: 2 * _LOOK])
+        named = all(heading(table.headings[column]).rank == PLAIN for column in volts + amps)
+        if size or (named and table.rows and table.top == 0 and len(table.headings) < 12):
+            sizes[kind] = sizes.get(kind, 0) + size
+            if kind not in firsts or len(firsts[kind][0].rows) < min(3, size):
+                firsts[kind] = (table, volts, amps)
+    if not sizes:
+        return None
+    table, volts, amps = firsts[max(sizes, key=sizes.__getitem__)]
+    table.pairs = _paired(table, _best(table, volts), _best(table, amps), sheet.where)
+    return table
+
+
+def _best(table: Columns, columns: list[int]) -> list[int]:
+    """Those that change from row to row, and among them those with the plainest headings."""
+    if len(columns) == 1:
+        return columns
+
+    def merit(column: int) -> tuple[bool, bool, int]:
+        found = heading(table.headings[column])
+        values = table.values(column)
+        lists = any(is_list(cell_at(row, column)) for row in table.rows[:20])
+        varies = lists or np.count_nonzero(np.diff(values)) > len(values) / 8 or len(columns) > 7
+        return bool(varies), found.role != DENSITY, found.rank
+
+    merits = {column: merit(column) for column in columns}
+    best = [column for column in columns if merits[column] == max(merits.values())]
+    kinds = {
+        (heading(table.headings[column]).words, heading(table.headings[column]).scale) for column in best
+    }
+    same_in_other_units = len(kinds) == len(best) and len({words for words, _ in kinds}) == 1
+    return best[:1] if same_in_other_units else best
+
+
+def _paired(table: Columns, volts: list[int], amps: list[int], where: str) -> list[Pair]:
+    if len(volts) == len(amps):
+        return list(zip(volts, amps, strict=True))
+    if len(volts) == 1:
+        return [(volts[0], column) for column in amps]
+    for wanted in ("meas", "measured", "pv", "panel", "module"):
+        chosen = [
+            [c for c in side if len(side) == 1 or wanted in heading(table.headings[c]).words]
+            for side in (volts, amps)
+        ]
+        if len(chosen[0]) == len(chosen[1]) == 1:
+            return [(chosen[0][0], chosen[1][0])]
+    names = ", ".join(shown(table.headings[column]) for column in (volts + amps)[:12])
+    raise UserError(
+        f"{where}: several columns could be the samples ({names}). Choose with --voltage-column and "
+        "--current-column."
+    )
+
+
+def find_bare(sheet: Sheet, context: Context) -> Columns | None:
+    """The longest block of numbers, where no heading names a voltage and a current."""
+    runs: list[tuple[tuple[int, ...], list[int]]] = []
+    for place, row in enumerate(sheet.head):
+        if any(row) and not is_comment(row):
+            shape = tuple(
+                k for k, cell in enumerate(row[:40]) if is_number(cell) or cell.lower() in ("inf", "nan")
+            )
+            if not runs or runs[-1][0] != shape:
+                runs.append((shape, []))
+            runs[-1][1].append(place)
+    runs = [run for run in runs if len(run[0]) >= 2 and len(run[1]) >= 3]
+    if not runs:
+        return None
+    shape = max(runs, key=lambda run: len(run[1]))[0]
+    places = next(places for kind, places in runs if kind == shape)
+    rows = [sheet.head[place] for place in places]
+    above = uncommented(sheet.head[places[0] - 1]) if places[0] else []
+    titled = len(above) == len(rows[0]) and not any(map(is_number, above))
+    table = Columns(places[0] - titled, places[0], above if titled else [""] * len(rows[0]), rows, [])
+    options = context.options
+    if options.voltage_column or options.current_column:
+        volts = column_named("--voltage-column", options.voltage_column, table.headings)
+        amps = column_named("--current-column", options.current_column, table.headings)
+        if volts is None or amps is None:
+            return None
+        table.pairs = [(volts, amps)]
+        return table
+    return _by_shape(table, list(shape), sheet.where)
+
+
+def _by_shape(table: Columns, numeric: list[int], where: str) -> Columns | None:
+    roles = {column: heading(table.headings[column]) for column in numeric}
+    free = [c for c in numeric if roles[c].role in ("", VOLTAGE, CURRENT) or roles[c].rank == UNIT_ONLY]
+    values = {column: table.values(column) for column in free}
+    size = min(len(table.rows), _LOOK)
+    free = [column for column in free if len(values[column]) == size and np.ptp(values[column]) > 0]
+    if len(free) > 2 and (np.diff(values[free[0]]) == 1).all():
+        free = free[1:]  # a row count
+    if len(free) < 2 or abs(np.corrcoef(values[free[0]], values[free[1]])[0, 1]) < 0.4:
+        return None
+    first, second = (abs(values[column]) for column in free[:2])
+    peak = np.argmax(first * second)
+    shares = first[peak] / first.max(), second[peak] / second.max()
+    if min(shares) > 0.99 and np.corrcoef(first, second)[0, 1] > 0.4:
+        return None  # they rise together, as no I-V curve does
+    # At the peak of power the current is nearer its highest value than the voltage is.
+    clear = abs(shares[0] - shares[1]) > 0.03 and max(shares) < 0.995
+    with_power = len(free) > 2 and np.corrcoef(abs(values[free[2]]), first * second)[0, 1] > 0.999
+    if (len(free) > 2 and not with_power and len(numeric) != 5) or not (
+        clear or first.max() > 1.5 * second.max()
+    ):
+        raise UserError(
+            f"{where}: no heading says which column is the voltage and which the current, and their "
+            "values do not "
+            "settle it. Give --voltage-column and --current-column, as headings or numbers."
+        )
+    swap = clear and shares[0] > shares[1]
+    volts, amps = (free[1], free[0]) if swap else (free[0], free[1])
+    table.pairs = [(volts, amps)]
+    table.remark = (
+        f"{where}: no heading names the samples; by their shape, column {volts + 1} is the voltage and "
+        "column "
+        f"{amps + 1} the current. --voltage-column and --current-column choose others."
+    )
+    return table

@@ -1,0 +1,249 @@
+"""What every layout needs: the options, units, remarks, and the facts that stand around the samples."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pvsense_host.errors import UserError
+from pvsense_host.readers.headings import DENSITY, DERIVED, PLAIN, SENSORS, VOLTAGE, Heading, heading
+from pvsense_host.readers.numbers import Numbers, choose_numbers, is_missing, is_number, readings
+from pvsense_host.readers.options import AMPS, VOLTS, ReaderOptions
+from pvsense_host.readers.sheet import Row, cell_at
+from pvsense_host.readers.spool import Piece, Reading
+from pvsense_host.readers.times import Calendar, is_clock, is_date
+
+_REMARKS_OF_A_KIND = 3
+_DIRECTION = re.compile(r"for(ward)?|fwd?|rev(erse)?|rv|back(ward)?|bwd?|up|down|[fr]", re.IGNORECASE)
+_KEY_AND_VALUE = re.compile(r"#*\s*([^\d:=][^:=]*?)\s*(?:[:=\t;,]\s*|\s(?=-?\d))(.+)")
+
+
+def shown(text: object) -> str:
+    """Text from a file, made safe and short for a message."""
+    return repr(text if len(str(text)) <= 60 else f"{str(text)[:57]}...")
+
+
+class Context:
+    """One reading of a file or folder."""
+
+    def __init__(self, options: ReaderOptions) -> None:
+        self.options = options
+        self.calendar = Calendar(options.date_order)
+        self.dated_rows = False  # whether times came from a column, and not only from a header
+        self._remarks: dict[str, int] = {}
+
+    def remark(self, kind: str, sentence: str) -> None:
+        """Tells the user, but only the first few times for each kind."""
+        self._remarks[kind] = self._remarks.get(kind, 0) + 1
+        if self._remarks[kind] <= _REMARKS_OF_A_KIND:
+            self.options.notify("".join(c if c.isprintable() else "?" for c in sentence))
+
+    def sum_up(self) -> None:
+        for kind, count in self._remarks.items():
+            if count > _REMARKS_OF_A_KIND:
+                self.options.notify(
+                    f"{count:,} {kind} in all; only the first {_REMARKS_OF_A_KIND} are named."
+                )
+        self._remarks.clear()
+
+    def scale(self, found: Heading, above: Sequence[Row], where: str) -> float:
+        """What turns a sample under this heading into volts or amps."""
+        flag, units = (
+            (self.options.voltage_unit, VOLTS) if found.role == VOLTAGE else (self.options.current_unit, AMPS)
+        )
+        scale = units[flag] if flag else found.scale
+        if found.role != DENSITY:
+            return scale
+        area = self.options.area or read_facts(above).area
+        if not area:
+            raise UserError(f"{where} holds current densities. Give the cell's area in cm² with --area.")
+        if not (flag or found.has_unit):
+            raise UserError(
+                f"{where} does not give the unit of its current densities. For mA/cm², add --current-unit mA."
+            )
+        return scale * area
+
+    def numbers(self, cells: Iterable[str], scales: Iterable[float], where: str) -> Numbers:
+        return choose_numbers(cells, self.options.decimal, min(scales) < 1, where)
+
+
+def column_named(flag: str, wanted: str | None, headings: Row) -> int | None:
+    """The column that a flag names by its heading or number; None if this row has none such."""
+    if wanted is None:
+        return None
+    if re.fullmatch("[0-9]{1,6}", wanted):
+        if int(wanted) == 0:
+            raise UserError(f"{flag}: columns are counted from 1")
+        return int(wanted) - 1 if int(wanted) <= len(headings) else None
+    for pattern in ("{}", r"{}\s*[(\[].*"):
+        for column, text in enumerate(headings):
+            if re.fullmatch(pattern.format(re.escape(wanted.strip())), text, re.IGNORECASE):
+                return column
+    return None
+
+
+def reading_of(found: Heading, cell: str, numbers: Numbers) -> Reading | None:
+    value = float(readings(np.array([numbers.read(cell)]))[0]) * found.scale + found.offset
+    return (value, 1, value, value) if math.isfinite(value) else None
+
+
+def name_of(cell: str) -> str:
+    """An id without the apostrophe that kept it from being a formula, or a spreadsheet's `.0`."""
+    cell = cell.strip()
+    return re.sub(r"^'(?=[-=+@#])|(?<=^\d)[.,]0+$|(?<=\d\d)[.,]0+$", "", cell) if not cell.isdigit() else cell
+
+
+@dataclass(slots=True)
+class Facts:
+    """What a header says about the one curve below it."""
+
+    time: str = ""
+    date: str = ""
+    area: float | None = None
+    sensors: dict[str, Reading] = field(default_factory=dict)
+
+    def onto(self, piece: Piece) -> Piece:
+        piece.time = piece.time or self.time
+        piece.sensors = self.sensors | piece.sensors
+        return piece
+
+
+def _labelled_values(rows: Sequence[Row]) -> Iterable[tuple[str, str]]:
+    """Each label with the value beside it, below it or in its own cell."""
+
+    def is_value(cell: str) -> bool:
+        return is_number(cell) or is_clock(cell) or is_date(cell)
+
+    for k, row in enumerate(rows):
+        cells = [cell for cell in row if cell]
+        if sum(map(len, cells)) > 2000:
+            continue
+        if len(cells) > 1 and not any(map(is_value, cells)) and k + 1 < len(rows):
+            below = [cell for cell in rows[k + 1] if cell]
+            if len(below) > 2 or not below or is_value(below[0]):
+                yield from zip(row, rows[k + 1], strict=False)
+        for place, cell in enumerate(cells):
+            after = [*cells[place + 1 : place + 3], "", ""]
+            if is_value(cell):
+                yield "", cell
+            elif is_value(after[0]):
+                unit = after[1] if len(after[1]) <= 6 and not is_value(after[1]) else ""
+                yield f"{cell} {unit}", after[0]
+            elif pair := _KEY_AND_VALUE.fullmatch(cell):
+                yield pair[1], pair[2]
+        if len(cells) > 2 and (pair := _KEY_AND_VALUE.fullmatch(" ".join(cells))):
+            yield pair[1], pair[2]
+
+
+def read_facts(rows: Sequence[Row], numbers: Numbers | None = None) -> Facts:
+    facts = Facts()
+    numbers = numbers or Numbers()
+    best: dict[str, tuple[int, str]] = {}
+    aside = set()
+    for label, value in _labelled_values(rows[-300:]):
+        found = heading(label)
+        role = "date" if is_date(value) else "clock" if is_clock(value) else None
+        if role and label and (found.role not in ("stamp", "date", "clock") or found.rank == DERIVED):
+            aside.add(value)
+        elif role and value not in aside and bool(label) > best.get(role, (-1,))[0]:
+            best[role] = (bool(label), value)
+        elif not role and (
+            number := re.fullmatch(r"([-+]?[\d.,]+(?:[eE][-+]?\d+)?)\s*([^\d\s].{0,7})?", value)
+        ):
+            found = heading(f"{label} {number[2] or ''}".strip())
+            reading = reading_of(found, number[1], numbers)
+            if reading and found.role == "area" and {"cm", "mm", "m"}.intersection(found.words):
+                facts.area = facts.area or reading[0]
+            elif reading and found.role in SENSORS and found.rank > best.get(found.role, (DERIVED,))[0]:
+                best[found.role] = (found.rank, value)
+                facts.sensors[found.role] = reading
+    facts.date = facts.time = best.get("date", (0, ""))[1]
+    if facts.date and "clock" in best and ":" not in facts.date.removesuffix("T00:00:00"):
+        facts.time = join_time(facts.date, best["clock"][1])
+    return facts
+
+
+def join_time(date: str, clock: str) -> str:
+    return f"{date.removesuffix('T00:00:00')} {clock}".strip() if clock else date
+
+
+class Descriptions:
+    """The columns that say which curve a row belongs to, when it was taken, and in what weather."""
+
+    def __init__(
+        self, headings: Row, rows: Sequence[Row], taken: Iterable[int], context: Context, where: str
+    ) -> None:
+        options = context.options
+        self._rows = rows
+        free = sorted(set(range(len(headings))) - set(taken))
+        ranked = sorted(free, key=lambda column: -heading(headings[column]).rank)
+        self._by_role: dict[str, list[int]] = {}
+        for column in ranked:
+            self._by_role.setdefault(heading(headings[column]).role, []).append(column)
+        self.sensors = {
+            role: (column, heading(headings[column]))
+            for role in SENSORS
+            for column in self._by_role.get(role, [])[:1]
+        }
+        self.evidence = next(iter(self._by_role.get("evidence", [])), None)
+        self.labels = self._by_role.get("label", [])
+        self.others = self._by_role.get("", []) + self._by_role.get("summary", [])
+        self.ids = [c for c in self._by_role.get("curve", []) if not self.tells_direction(c)]
+        self.sure_id = bool(self.ids) and heading(headings[self.ids[0]]).rank == PLAIN
+        if options.curve_column:
+            self.ids, self.sure_id = (
+                [self._named("--curve-column", options.curve_column, headings, where)],
+                True,
+            )
+        if (options.time_column or "").lower() == "none":
+            self.times = []
+        elif options.time_column:
+            self.times = [self._named("--time-column", options.time_column, headings, where)]
+        else:
+            self.times = self._time_columns()
+        context.dated_rows = context.dated_rows or bool(self.times)
+
+    @staticmethod
+    def _named(flag: str, wanted: str, headings: Row, where: str) -> int:
+        column = column_named(flag, wanted, headings)
+        if column is None:
+            raise UserError(
+                f"{flag}: {where} has no column {wanted!r}, only {', '.join(map(shown, headings[:30]))}"
+            )
+        return column
+
+    def _first(self, column: int) -> str:
+        return next((cell for row in self._rows if not is_missing(cell := cell_at(row, column))), "")
+
+    def tells_direction(self, column: int) -> bool:
+        return _DIRECTION.fullmatch(self._first(column)) is not None
+
+    def _time_columns(self) -> list[int]:
+        named = [column for role in ("stamp", "clock", "date") for column in self._by_role.get(role, [])]
+        unnamed = self._by_role.get("", [])[:50]
+        dates = [column for column in named + unnamed if is_date(self._first(column))]
+        clocks = [column for column in named + unnamed if is_clock(self._first(column))]
+        if not dates and clocks and "date" in self._by_role:
+            dates = self._by_role["date"]
+        if dates and clocks and ":" not in self._first(dates[0]).removesuffix("T00:00:00"):
+            return [dates[0], clocks[0]]
+        return (dates or clocks or named)[:1]
+
+    def time_of(self, cells: Sequence[str], day: str = "") -> str:
+        """The time from a row's time cells; `day` completes a bare clock time."""
+        cells = [cell for cell in map(str.strip, cells) if not is_missing(cell)]
+        if len(cells) == 2:
+            return join_time(*cells)
+        return "" if not cells else join_time(day, cells[0]) if day and is_clock(cells[0]) else cells[0]
+
+    def onto(self, piece: Piece, row: Row, numbers: Numbers, day: str) -> Piece:
+        """Describes a curve that has this row to itself."""
+        piece.time = self.time_of([cell_at(row, column) for column in self.times], day)
+        for column in (self.ids or ([] if self.times else self.labels))[:1]:
+            piece.name = name_of(cell_at(row, column)) or None
+        for role, (column, found) in self.sensors.items():
+            if reading := reading_of(found, cell_at(row, column), numbers):
+                piece.sensors[role] = reading
+        return piece

@@ -1,0 +1,137 @@
+"""A file or folder, read to its end and ready to give its curves."""
+
+import sqlite3
+from collections.abc import Iterator
+from pathlib import Path
+
+from pvsense.model.module import Module
+from pvsense_host.curve import Curve
+from pvsense_host.errors import UserError
+from pvsense_host.readers import source
+from pvsense_host.readers.checks import Signs, check_curve
+from pvsense_host.readers.context import Context, shown
+from pvsense_host.readers.layouts import pieces_of
+from pvsense_host.readers.options import ReaderOptions
+from pvsense_host.readers.sheet import NoCurves, Sheet
+from pvsense_host.readers.spool import Spool
+from pvsense_host.readers.times import time_in_name
+
+
+def read_curves(
+    path: str | Path, options: ReaderOptions | None = None, module: Module | None = None
+) -> Iterator[Curve]:
+    """The curves of a file, a folder or stdin (`-`). Those that cannot be `module`'s are called out."""
+    with CurveFile(path, options, module) as curves:
+        yield from curves
+
+
+class CurveFile:
+    """A context manager that knows its `len` and `extras` (optional fields), and is iterated once."""
+
+    def __init__(
+        self, path: str | Path, options: ReaderOptions | None = None, module: Module | None = None
+    ) -> None:
+        self._context = Context(options or ReaderOptions())
+        self._module = module
+        self._spool = Spool(self._context.calendar)
+        self._folder = Path(path).is_dir() and str(path) != "-"
+        self._passed_over: list[NoCurves] = []
+        self._titles: list[str] = []
+        try:
+            self._load(path)
+        except BaseException as error:
+            self._spool.close()
+            if isinstance(error, sqlite3.OperationalError):
+                raise UserError(
+                    f"no room to sort {path} in the temporary folder (set TMPDIR): {error}"
+                ) from error
+            raise
+        self.extras = self._spool.extras
+
+    def __enter__(self) -> "CurveFile":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._spool.close()
+
+    def __len__(self) -> int:
+        return self._spool.curves
+
+    def __iter__(self) -> Iterator[Curve]:
+        doubt = self._context.calendar.doubt
+        for curve in self._spool.read(titled=self._folder or self._spool.sheets > 1):
+            if doubt:
+                curve.time = None
+            check_curve(curve, self._module, self._context)
+            yield curve
+        self._context.sum_up()
+
+    def _load(self, path: str | Path) -> None:
+        context = self._context
+        if self._folder:
+            for name in source.folder_files(Path(path)):
+                self._load_file(Path(path, name), source.stem(name))
+        else:
+            self._load_file(path, "")
+        if not self._spool.curves:
+            if len(self._passed_over) == 1:
+                raise self._passed_over[0]
+            reasons = "".join(f"\n  {error.message}" for error in self._passed_over[:5])
+            raise NoCurves(f"{path} holds no I-V curves.{reasons}")
+        if self._folder:
+            for error in self._passed_over:
+                context.remark("files without curves", f"Passed over: {error.message}")
+        elif len(self._titles) > 1:
+            names = ", ".join(map(shown, self._titles[:6])) + (", ..." if len(self._titles) > 6 else "")
+            context.remark(
+                "workbooks", f"{path}: curves are read from {names}. In a workbook, --sheet chooses one."
+            )
+        if doubt := context.calendar.doubt:
+            if context.dated_rows or self._spool.curves > 1:
+                raise UserError(f"{path}: {doubt}")
+            context.remark("dates", f"{path}: the time is left out, as {doubt}")
+        context.sum_up()
+
+    def _load_file(self, path: str | Path, stem: str) -> None:
+        where = "stdin" if str(path) == "-" else str(path)
+        with source.open_bytes(path) as stream:
+            try:
+                for title, sheets in source.tables(stream, where, self._context.options):
+                    try:
+                        self._load_table(sheets, where, title, stem)
+                    except NoCurves as error:
+                        self._passed_over.append(error)
+            except NoCurves as error:
+                self._passed_over.append(error)
+
+    def _load_table(self, sheets: Iterator[Sheet], where: str, title: str, stem: str) -> None:
+        context, signs = self._context, Signs()
+        ignore_times = (context.options.time_column or "").lower() == "none"
+        named_time = time_in_name(title) or time_in_name(Path(where).name) or ""
+        checked = ""
+        for piece in pieces_of(sheets, context):
+            piece.time = "" if ignore_times else piece.time or (named_time if piece.key is None else "")
+            if piece.time != checked and piece.time and context.calendar.seconds(piece.time) is None:
+                context.remark(
+                    "unreadable times",
+                    f"{where}: the time {shown(piece.time)} cannot be read, and is left out.",
+                )
+            checked = piece.time
+            signs.see(piece)
+            self._spool.add(piece)
+        volt_sign, amp_sign = signs.result()
+        if context.options.current_sign:
+            amp_sign = -1 if context.options.current_sign == "negative" else 1
+        elif amp_sign < 0:
+            context.remark(
+                "tables of negative current",
+                f"{where}: the current is negative in the light, and is turned round.",
+            )
+        if volt_sign < 0:
+            context.remark(
+                "tables of negative voltage", f"{where}: the voltage is negative, and is turned round."
+            )
+        if not self._spool.end_sheet(":".join(filter(None, (stem, title))), volt_sign, amp_sign):
+            raise NoCurves(f"{where} has headings but no samples")
+        if title and len(self._titles) < 10:
+            self._titles.append(title)

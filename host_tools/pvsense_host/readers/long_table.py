@@ -1,0 +1,238 @@
+"""Reads a table with a sample in each row."""
+
+import itertools
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from pvsense_host.errors import UserError
+from pvsense_host.readers.columns import Columns, uncommented
+from pvsense_host.readers.context import Context, Descriptions, Facts, read_facts, shown
+from pvsense_host.readers.grouping import Batch, Grouper, by_runs
+from pvsense_host.readers.headings import CURRENT, DERIVED, VOLTAGE, heading
+from pvsense_host.readers.numbers import is_missing, is_number, readings
+from pvsense_host.readers.plain import parse_plain
+from pvsense_host.readers.sheet import SPACE, Row, Sheet, cell_at, is_comment
+from pvsense_host.readers.spool import Piece
+from pvsense_host.readers.sweeps import MAYBE
+from pvsense_host.readers.times import is_date
+
+_TOTAL = re.compile(
+    r"(grand |sub)?(totals?|sum|summe|gesamt|average|avg|mean|mittelwert|min|max|end)\b.{0,12}", re.IGNORECASE
+)
+_FOREIGN_ROW = re.compile(r"[^\W\d].{2}", re.DOTALL)
+
+
+class LongTable:
+    """The pieces of curve in the table, and in any with the same headings further down."""
+
+    def __init__(self, sheet: Sheet, table: Columns, context: Context) -> None:
+        self._sheet, self._table, self._context = sheet, table, context
+        self._samples = sorted({column for pair in table.pairs for column in pair})
+        above = sheet.head[: table.top]
+        self._scales = {
+            column: context.scale(table.heading_of(column, role), above, sheet.where)
+            for pair in table.pairs
+            for column, role in zip(pair, (VOLTAGE, CURRENT), strict=True)
+        }
+        cells = [cell_at(row, column) for row in table.rows[:300] for column in self._samples[:8]]
+        self._numbers = context.numbers(cells, self._scales.values(), sheet.where)
+        self._width = len(table.headings)
+        self._tidy = sum(len(row) == self._width for row in table.rows) > 0.8 * len(table.rows)
+        self._refuse_split_numbers(cells)
+        self._about = Descriptions(table.headings, table.rows, self._samples, context, sheet.where)
+        self._facts = read_facts(above, self._numbers)
+        self._groupers = [
+            Grouper(self._about, table, pair, context, sheet.where, self._facts.date) for pair in table.pairs
+        ]
+        self._texts = self._groupers[0].columns
+        self._between: list[Row] = []  # the rows since the last sample
+        self._elsewhere = False  # inside some other table
+        self._line = table.start
+
+    def _refuse_split_numbers(self, cells: list[str]) -> None:
+        rows = self._table.rows[:300]
+        wider = sum(any(row[self._width :]) for row in rows) > len(rows) / 2
+        if wider and self._sheet.separator == "," and not any("." in cell for cell in cells):
+            raise UserError(
+                f"{self._sheet.where}: the rows have more cells than there are headings, as when a comma "
+                "is both "
+                "separator and decimal mark. Save the file with another separator (then see --separator "
+                "and --decimal)."
+            )
+        if (
+            self._sheet.separator == SPACE
+            and self._samples != [0, 1]
+            and not self._tidy
+            and (sum(len(row) < self._width for row in rows) > len(rows) / 2)
+            and not (self._context.options.voltage_column or "").isdigit()
+        ):
+            raise UserError(
+                f"{self._sheet.where}: spaces divide the headings into more cells than the rows have. "
+                "Give --voltage-column and --current-column as numbers."
+            )
+
+    def __iter__(self) -> Iterator[Piece]:
+        if self._table.remark:
+            self._context.remark("tables without headings", self._table.remark)
+        if len(self._table.pairs) > 1:
+            names = ", ".join(shown(self._table.headings[amps]) for _, amps in self._table.pairs[:4])
+            self._context.remark(
+                "tables with curves side by side",
+                f"{self._sheet.where}: {len(self._table.pairs)} columns of currents ({names}) are each "
+                "read as a "
+                "curve. --voltage-column and --current-column choose one.",
+            )
+        yield from self._read_rows(self._sheet.head[self._table.start :])
+        for block in self._sheet.rest:
+            parsed = self._parse_plain(block) if isinstance(block, str) else None
+            if parsed is None:
+                yield from self._read_rows(self._sheet.rows_of(block))
+            else:
+                yield from self._feed(*parsed)
+        yield from self._finish()
+
+    def _parse_plain(self, text: str) -> tuple[dict[int, np.ndarray], np.ndarray] | None:
+        last_line = text[text.rfind("\n", 0, -1) + 1 :]
+        if self._elsewhere or self._between or _TOTAL.match(last_line):
+            return None
+        separator = self._sheet.separator or ","
+        if self._numbers.comma:
+            return None
+        columns = parse_plain(text, separator, self._width, self._samples, self._texts)
+        if columns is None:
+            return None
+        columns |= {k: readings(columns[k] * scale, scale) for k, scale in self._scales.items()}
+        size = len(columns[self._samples[0]])
+        self._line += size
+        return columns, np.zeros(size, np.int8)
+
+    def _read_rows(self, rows: list[Row]) -> Iterator[Piece]:
+        kept: list[Row] = []
+        breaks: list[int] = []
+        for row in rows:
+            self._line += 1
+            if not self._is_sample(row):
+                self._between = [*self._between[-100:], row]
+                continue
+            if len(self._between) > 1 and not self._groupers[0].named:
+                facts = read_facts(self._between, self._numbers)
+                if facts != Facts() and facts != self._facts:
+                    yield from self._feed_rows(kept, breaks)
+                    yield from self._finish()
+                    kept, breaks, self._facts = [], [], facts
+            breaks.append(MAYBE * bool(self._between))
+            kept.append(row)
+            self._between = []
+        yield from self._feed_rows(kept, breaks)
+
+    def _is_sample(self, row: Row) -> bool:
+        if not any(row):
+            return False
+        cells = [cell_at(row, column) for column in self._samples]
+        numbers = sum(map(is_number, cells))
+        if not numbers and self._repeats_headings(uncommented(row)):
+            self._elsewhere = False
+            return False
+        if is_comment(row):
+            return False
+        first = next(filter(None, row))
+        if self._elsewhere or (_TOTAL.fullmatch(first) and row.index(first) not in self._about.labels):
+            return self._left_out(row, numbers == len(cells))
+        if numbers == len(cells):
+            if self._tidy and self._sheet.separator == "," and is_number(cell_at(row, self._width)):
+                self._unreadable(",".join(row), "has more cells than the headings")
+                row[:] = ["nan" if k in self._samples else cell for k, cell in enumerate(row)]
+            return True
+        words = [cell for cell in cells if not is_missing(cell) and not is_number(cell)]
+        if not words:
+            if numbers or not self._about.sure_id:
+                return (
+                    any(cells)
+                    and not re.fullmatch(r"[-=_*]+", "".join(row))
+                    and bool(numbers or not _FOREIGN_ROW.match(first) or is_missing(first))
+                )
+            return len(row) > self._samples[0] and not (len(first) > 24 and " " in first and not any(row[1:]))
+        if len(words) == len(cells) and not any(map(is_number, row)) and not self._about.sure_id:
+            self._elsewhere = self._starts_other_table(words)
+            return False
+        if not any(map(is_number, row[: self._samples[0]])) and (
+            words[0] == first and (_FOREIGN_ROW.match(first) or is_date(first) or len(first) < 3)
+        ):
+            return False  # a label with its value
+        if len(words) == len(cells) and not any(map(is_number, row)):
+            return False
+        self._unreadable(words[0], "is not a number")
+        return True
+
+    def _starts_other_table(self, words: list[str]) -> bool:
+        """Headings do; a unit under the samples' own headings, or a label with its text, does not."""
+        if all(heading(word).has_unit and not heading(word).words for word in words):
+            return False
+        return any(self._table.headings) and not any(word.endswith(":") or is_date(word) for word in words)
+
+    def _repeats_headings(self, row: Row) -> bool:
+        for column in self._samples:
+            text, mine = cell_at(row, column), cell_at(self._table.headings, column)
+            new, old = heading(text), heading(mine)
+            same_text = (
+                text and mine.lower().startswith(text.lower()) and len(text) >= len(mine.partition(" (")[0])
+            )
+            if not same_text and not (
+                new.role == old.role != "" and new.scale == old.scale and new.rank != DERIVED
+            ):
+                return False
+        return True
+
+    def _left_out(self, row: Row, looks_like_sample: bool) -> bool:
+        if looks_like_sample:
+            self._context.remark(
+                "rows outside the table of samples",
+                f"{self._sheet.where}, row {self._line}: {shown(' '.join(row))} belongs to a total or "
+                "another table, and is left out.",
+            )
+        return False
+
+    def _unreadable(self, text: str, why: str) -> None:
+        self._context.remark(
+            "unreadable samples",
+            f"{self._sheet.where}, row {self._line}: {shown(text)} {why}; the sample counts as missing.",
+        )
+
+    def _feed_rows(self, rows: list[Row], breaks: list[int]) -> Iterator[Piece]:
+        if not rows:
+            return
+        cells = list(itertools.zip_longest(*rows, fillvalue=""))
+        cells += [("",) * len(rows)] * (max(self._width, self._samples[-1] + 1) - len(cells))
+        columns = {k: np.array(cells[k], dtype=object) for k in self._texts}
+        columns |= {k: self._numbers.column(cells[k], scale) for k, scale in self._scales.items()}
+        blank = {k: np.array([not cell for cell in cells[k]]) for k in self._samples}
+        yield from self._feed(columns, np.array(breaks, np.int8), blank)
+
+    def _feed(
+        self, columns: dict[int, np.ndarray], breaks: np.ndarray, blank: dict[int, np.ndarray] | None = None
+    ) -> Iterator[Piece]:
+        sensors = {
+            role: by_runs(columns[column], self._numbers.column) * found.scale + found.offset
+            for role, (column, found) in self._about.sensors.items()
+        }
+        for grouper, (volts, amps) in zip(self._groupers, self._table.pairs, strict=True):
+            batch = Batch(
+                columns[volts], columns[amps], breaks, sensors, {k: columns[k] for k in self._texts}
+            )
+            if blank and len(self._groupers) > 1:
+                batch = batch.take(~blank[amps])  # a shorter curve beside a longer one
+            yield from self._described(grouper, grouper.add(batch))
+
+    def _finish(self) -> Iterator[Piece]:
+        for grouper in self._groupers:
+            yield from self._described(grouper, grouper.finish())
+
+    def _described(self, grouper: Grouper, pieces: Iterator[Piece]) -> Iterator[Piece]:
+        for piece in pieces:
+            if len(self._groupers) > 1:
+                title = self._table.headings[grouper.pair[1]]
+                piece.key = piece.key and f"{grouper.pair[1]}\n{piece.key}"
+                piece.time = piece.time or (title if is_date(title) else "")
+            yield piece if grouper.named else self._facts.onto(piece)

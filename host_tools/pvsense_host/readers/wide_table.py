@@ -1,0 +1,291 @@
+"""Layouts that give a whole curve to a row, or to a pair of rows.
+
+Each function looks at a sheet's head, and gives the sheet's curves if it has that layout, or else None.
+"""
+
+import itertools
+import re
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from pvsense_host.errors import UserError
+from pvsense_host.readers.columns import Columns
+from pvsense_host.readers.context import Context, Descriptions, name_of, read_facts
+from pvsense_host.readers.headings import CURRENT, DENSITY, QUALIFIED, VOLTAGE, Heading, heading
+from pvsense_host.readers.numbers import Numbers, is_list, is_missing, is_number, list_items
+from pvsense_host.readers.sheet import Row, Sheet, cell_at, is_comment
+from pvsense_host.readers.spool import Piece
+from pvsense_host.readers.times import is_date
+
+_FEWEST = 8
+_HEADER_ROWS = 300
+_GRID_VOLTAGE = re.compile(
+    r"(?:(?:[ivux]|current|voltage)[ _@=(]*(?:at[ _]*)?)?"
+    r"(-?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)[ _]?(m?v)?\)?(?: ?[(\[](m?[av])[)\]])?",
+    re.IGNORECASE,
+)
+_JOINED_PAIRS = ("V*I#", "v*i#")
+
+Cells = tuple[Sequence[str], Sequence[str]]
+
+
+def _row_curves(
+    sheet: Sheet,
+    table: Columns,
+    taken: Sequence[int],
+    cut: Callable[[Row], Cells],
+    units: Sequence[Heading],
+    context: Context,
+) -> Iterator[Piece]:
+    """A curve from each row below the headings; `cut` gives a row's voltage and current cells."""
+    above = sheet.head[: table.top]
+    scales = [context.scale(unit, above, sheet.where) for unit in units]
+    sample = itertools.chain.from_iterable(side for row in table.rows[:200] for side in cut(row))
+    numbers = context.numbers(itertools.islice(filter(None, sample), 2000), scales, sheet.where)
+    about = Descriptions(table.headings, table.rows, taken, context, sheet.where)
+    day = read_facts(above).date
+    for line, row in enumerate(sheet.rows(table.start), table.start + 1):
+        if not any(row) or is_comment(row) or row == sheet.head[table.top]:
+            continue
+        volts, amps = cut(row)
+        if len(volts) != len(amps):
+            context.remark(
+                "rows with lists of unequal length",
+                f"{sheet.where}, row {line}: {len(volts)} voltages but {len(amps)} currents, so they "
+                "cannot be "
+                "paired; the curve's samples count as missing.",
+            )
+            amps = ["nan"] * len(volts)
+        elif not any(map(is_number, amps)) or re.match(r"(?i)(total|sum|mean|average)\b", row[0]):
+            context.remark(
+                "rows with no samples", f"{sheet.where}, row {line} has no samples, and is no curve."
+            )
+            continue
+        piece = Piece(numbers.column(volts, scales[0]), numbers.column(amps, scales[1]))
+        yield about.onto(piece, row, numbers, day)
+
+
+def _present(volts: Sequence[str], amps: Sequence[str]) -> Cells:
+    """The samples that have a current: the rest of a fixed-width row is padding."""
+    pairs = [pair for pair in zip(volts, amps, strict=False) if not is_missing(pair[1])]
+    return [pair[0] for pair in pairs], [pair[1] for pair in pairs]
+
+
+def _table_at(sheet: Sheet, top: int) -> Columns:
+    rows = [row for row in sheet.head[top + 1 :] if any(row) and not is_comment(row)]
+    return Columns(top, top + 1, sheet.head[top], rows, [])
+
+
+def in_named_columns(sheet: Sheet, table: Columns, context: Context) -> Iterator[Piece] | None:
+    """Lists in a voltage and a current cell, or numbered columns V1, V2, ... and I1, I2, ..."""
+    volts, amps = zip(*table.pairs, strict=True)
+    units = table.heading_of(volts[0], VOLTAGE), table.heading_of(amps[0], CURRENT)
+    if any(is_list(cell_at(row, volts[0])) for row in table.rows[:400]):
+
+        def lists(row: Row) -> Cells:
+            sides = [
+                [c for k in side if not is_missing(cell_at(row, k)) for c in list_items(row[k])]
+                for side in (volts, amps)
+            ]
+            return sides[0], sides[1]
+
+        return _row_curves(sheet, table, volts + amps, lists, units, context)
+    if len(set(volts)) < _FEWEST:
+        return None
+    grid = np.array(
+        [Numbers().column(cell_at(row, k).replace(",", ".") for k in volts) for row in table.rows[:100]]
+    )
+    across, down = (
+        np.nansum(np.fmax.reduce(grid, axis) - np.fmin.reduce(grid, axis)) / grid.shape[1 - axis]
+        for axis in (1, 0)
+    )
+    if across <= down:
+        return None
+
+    def numbered(row: Row) -> Cells:
+        return _present([cell_at(row, k) for k in volts], [cell_at(row, k) for k in amps])
+
+    return _row_curves(sheet, table, volts + amps, numbered, units, context)
+
+
+def as_joined_pairs(sheet: Sheet, context: Context) -> Iterator[Piece] | None:
+    """One cell of `V*I#volts*amps#volts*amps#`, as the SDLE's ddiv and SunsVoc keep a curve."""
+    cells = (
+        (top, k, cell) for top, row in enumerate(sheet.head[1:_HEADER_ROWS]) for k, cell in enumerate(row)
+    )
+    top, column = next(((top, k) for top, k, cell in cells if cell.startswith(_JOINED_PAIRS)), (0, -1))
+    if column < 0:
+        return None
+
+    def cut(row: Row) -> Cells:
+        pairs = [pair.partition("*") for pair in cell_at(row, column).split("#")[1:] if pair]
+        return [pair[0] for pair in pairs], [pair[2] for pair in pairs]
+
+    return _row_curves(
+        sheet, _table_at(sheet, top), [column], cut, (Heading(VOLTAGE), Heading(CURRENT)), context
+    )
+
+
+def after_a_count(sheet: Sheet, context: Context) -> Iterator[Piece] | None:
+    """Named columns, the last a count n, then n currents and n voltages: NREL's outdoor module data."""
+
+    def counted(row: Row, last: int) -> bool:
+        count = cell_at(row, last)
+        return (
+            count.isdecimal()
+            and len(count) < 8
+            and sum(map(bool, row[last + 1 :])) == 2 * int(count) >= 2 * _FEWEST
+        )
+
+    for top, headings in enumerate(sheet.head[:20]):
+        last = max(
+            (k for k, text in enumerate(headings) if re.search(r"(?i)number|pairs|points|^n$", text)),
+            default=None,
+        )
+        example = last is not None and next(
+            (r for r in sheet.head[top + 1 : top + 30] if counted(r, last)), None
+        )
+        if example and last is not None:
+            break
+    else:
+        return None
+
+    def halves(row: Row) -> Cells:
+        count = int(row[last]) if cell_at(row, last).isdecimal() and len(row[last]) < 8 else 0
+        return row[last + 1 : last + 1 + count], row[last + 1 + count : last + 1 + 2 * count]
+
+    # Along a curve the current stays near its highest value for longer than the voltage does.
+    first, second = (abs(Numbers().column(half)) for half in halves(example))
+    peak = np.argmax(np.nan_to_num(first * second))
+    currents_first = first[peak] * np.nanmax(second) >= second[peak] * np.nanmax(first)
+    table = _table_at(sheet, top)
+    table.headings = headings[:last]
+
+    def cut(row: Row) -> Cells:
+        one, other = halves(row)
+        return (other, one) if currents_first else (one, other)
+
+    return _row_curves(sheet, table, [], cut, (Heading(VOLTAGE), Heading(CURRENT)), context)
+
+
+def on_a_grid(sheet: Sheet, context: Context) -> Iterator[Piece] | None:
+    """Voltages as headings, and a row of currents for each curve."""
+    for top, headings in enumerate(sheet.head[:_HEADER_ROWS]):
+        found = {k: match for k, text in enumerate(headings) if (match := _GRID_VOLTAGE.fullmatch(text))}
+        volts = [match[1] + (match[2] or "") for match in found.values()]
+        grid = Numbers().column(cell.replace(",", ".") for cell in volts)
+        steps = np.sign(np.diff(grid))
+        if len(found) >= _FEWEST and abs(steps.sum()) > 0.7 * len(steps) and not any(map(is_date, headings)):
+            table = _table_at(sheet, top)
+            break
+    else:
+        return None
+
+    def cut(row: Row) -> Cells:
+        return _present(volts, [cell_at(row, k) for k in found])
+
+    filled = [cells for row in table.rows[:200] if len((cells := cut(row))[0]) >= _FEWEST]
+    if not filled:
+        return None
+    for cells in filled[:3]:
+        one, other = (
+            np.nan_to_num(Numbers().column(cell.replace(",", ".") for cell in side)) for side in cells
+        )
+        if (
+            np.ptp(other) > 0.5 * np.ptp(one) > 0
+            and other.min() > -1
+            and np.corrcoef(one, other)[0, 1] > 0.99
+        ):
+            return None  # more voltages, not currents
+    corner = " ".join(text for k, text in enumerate(headings) if k not in found)
+    milli = re.search(r"\bma\b", f"{corner} {next(iter(found.values()))[3]}", re.IGNORECASE)
+    units = Heading(VOLTAGE), Heading(CURRENT, scale=1e-3 if milli else 1.0)
+    return _row_curves(sheet, table, list(found), cut, units, context)
+
+
+def _labelled(row: Row) -> tuple[Heading, Row, Row] | None:
+    """Of a row of voltages or currents: the label, the cells before it and the values after it."""
+    for k, cell in enumerate(row[:6]):
+        if heading(cell).role in (VOLTAGE, CURRENT, DENSITY) and not is_number(cell):
+            values = row[k + 1 :]
+            if values and heading(values[0]).has_unit and not is_number(values[0]):
+                cell, values = f"{cell} ({values[0].strip('()[]')})", values[1:]
+            if len(values) == 1 and is_list(values[0]):
+                values = list_items(values[0])
+            numbers = sum(map(is_number, values))
+            if numbers >= 3 and numbers > 0.8 * sum(not is_missing(value) for value in values):
+                return heading(cell), row[:k], values
+    return None
+
+
+def labelled_size(sheet: Sheet) -> int:
+    """How many samples the head has in labelled rows."""
+    sizes = {True: 0, False: 0}
+    for row in sheet.head[:1000]:
+        if len(row) > 1 and (found := _labelled(row)):
+            sizes[found[0].role == VOLTAGE] += sum(map(is_number, found[2]))
+    return min(sizes.values())
+
+
+def in_labelled_rows(sheet: Sheet, context: Context) -> Iterator[Piece]:
+    """A row labelled as voltages with one or more labelled as currents, repeated any number of times."""
+    seen = [found for row in sheet.head[:1000] if (found := _labelled(row))]
+    roles = [VOLTAGE, CURRENT if any(found[0].role == CURRENT for found in seen) else DENSITY]
+    least = {role: min(QUALIFIED, max(f[0].rank for f in seen if f[0].role == role)) for role in roles}
+    seen = [found for found in seen if found[0].rank >= least.get(found[0].role, 9)]
+    scales = [context.scale(found[0], sheet.head, sheet.where) for found in seen[:4]]
+    numbers = context.numbers((cell for found in seen[:4] for cell in found[2]), scales, sheet.where)
+    leading = seen[0][0].role
+    lead = seen[0]
+    between: list[Row] = []
+    waiting: Piece | None = None
+    count = 0
+    for row in itertools.chain(sheet.rows(), [None]):
+        found = _labelled(row) if row else None
+        if row is not None and not (found and found[0].rank >= least.get(found[0].role, 9)):
+            between = [*between[-100:], row[:8]]
+            continue
+        if waiting:  # below the sheet's only curve, facts may follow it
+            yield read_facts(between, numbers).onto(waiting) if row is None and count == 1 else waiting
+            waiting = None
+        if found and found[0].role == leading:
+            lead = found
+        elif found:
+            volts, amps = (lead, found) if leading == VOLTAGE else (found, lead)
+            cells = _present(volts[2] + [""] * len(amps[2]), amps[2])
+            units = [context.scale(label[0], sheet.head, sheet.where) for label in (volts, amps)]
+            waiting = Piece(numbers.column(cells[0], units[0]), numbers.column(cells[1], units[1]))
+            before = [cell for cell in lead[1] + found[1] if cell]
+            waiting.time = next(filter(is_date, before), "")
+            waiting.name = next((name_of(cell) for cell in before if not is_date(cell)), None)
+            read_facts(between, numbers).onto(waiting)
+            between = []
+            count += 1
+
+
+def as_sandia_triples(sheet: Sheet, context: Context) -> Iterator[Piece] | None:
+    """Two lines about the module, then for each curve seven values, a line of volts and one of amps."""
+    head = sheet.head
+    if (
+        len(head) < 5
+        or [len(row) for row in head[:3]] != [4, 2, 7]
+        or not all(map(is_number, head[1] + head[2] + head[3][:3]))
+    ):
+        return None
+
+    def curves() -> Iterator[Piece]:
+        rows = (row for row in sheet.rows(2) if any(row))
+        numbers = Numbers()
+        for summary, volts, amps in itertools.zip_longest(rows, rows, rows):
+            if amps is None or len(summary) != 7:
+                raise UserError(f"{sheet.where}: a curve lacks one of its three lines")
+            cells = _present(volts, amps)
+            piece = Piece(numbers.column(cells[0]), numbers.column(cells[1]))
+            light, heat = numbers.read(summary[4]), numbers.read(summary[5])
+            piece.sensors = {
+                role: (x, 1, x, x) for role, x in (("irradiance", light), ("temperature", heat)) if x == x
+            }
+            yield piece
+
+    return curves()
