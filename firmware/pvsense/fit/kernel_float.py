@@ -1,44 +1,59 @@
-"""The work over samples, in plain floats. This kernel defines what the others must compute."""
+"""The fit's arithmetic, in plain floats. This kernel defines what the others must compute."""
 
 from math import log
 
 from pvsense.fit.parameters import (
+    AT_BOUND,
     COUNT,
     DRIFT,
     IDEALITY,
+    LAW_LOWER,
+    LAW_UPPER,
+    LOWER,
     MAX_CURRENT,
     MAX_VOLTAGE,
     MIN_CURRENT,
     MIN_VOLTAGE,
     SERIES,
     SHUNT,
+    SMALL_STEP,
     SOURCE,
+    TEMP,
+    UNIT_DAMPING,
+    UPPER,
 )
 from pvsense.model.lambert import omega
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from pvsense.model.laws import Law
     from pvsense.scan import Scan
 
 _INDICES = range(COUNT)
+_TOLERATED_RISE = 1.0 + 1 / 1024  # of the sum of squares, so that rounding does not refuse a good step
+_SINGULAR = 1e-8  # a pivot's least share of its diagonal entry
 
 
 class FloatKernel:
-    """Holds one scan, and the normal equations of the last pass over it."""
+    """Holds one scan, the best point so far with its normal equations, and a trial point."""
 
     name = "float"
 
     def __init__(self) -> None:
         self.peak = self.lowest = self.highest = 0
         self.step = [0.0] * COUNT
+        self.result = [0.0] * (COUNT + 1)
         self._samples: "list[tuple[float, float]]" = []
-        self._normal: "list[list[float]]" = []
+        self._point: "list[float]" = []
+        self._trial: "list[float]" = []
         self._columns: "list[int]" = []
+        self._normal: "list[list[float]]" = []
         self._free: "list[int]" = []
         self._inverse: "list[list[float]]" = []
+        self._gain = 0.0
 
     def load(self, scan: "Scan", volts: float, amps: float) -> bool:
-        """Take the samples in the given units, and note the indices of peak power and the end voltages.
+        """Take two samples or more in the given units; note the indices of peak power and the end voltages.
 
         False if a sample is not a number or is out of range.
         """
@@ -52,14 +67,32 @@ class FloatKernel:
         self.highest = max(indices, key=lambda n: samples[n][0])
         return True
 
-    def evaluate(
-        self, x: "list[float]", u: float, a: float, u_per_t: float, a_per_t: float, columns: int
-    ) -> float:
-        """One pass: the sum of squared current residuals, and JᵀJ and Jᵀr for the set `columns`."""
-        rs, g = x[SERIES], x[SHUNT]
+    def start(self, law: "Law", x: "list[float]") -> bool:
+        """Begin a fit with `x` as the trial point. False if the law is out of range."""
+        self._law = law
+        self._trial = _bounded(x)
+        self._normal = []
+        for low, value, high in zip(LAW_LOWER, (law.a0, law.u0, law.slope, law.bend), LAW_UPPER):
+            if not low <= value <= high:
+                return False
+        return True
+
+    def evaluate(self, columns: int) -> bool:
+        """One pass over the samples at the trial point, which becomes the best unless it fits worse."""
+        used = [j for j in _INDICES if columns >> j & 1]
+        normal = self._normal_equations(self._trial, used)
+        if self._normal and not normal[-1][-1] <= self._normal[-1][-1] * _TOLERATED_RISE:
+            return False
+        self._point, self._columns, self._normal = self._trial, used, normal
+        return True
+
+    def _normal_equations(self, x: "list[float]", used: "list[int]") -> "list[list[float]]":
+        """The lower triangle of [J r]ᵀ[J r]: r is the current's residual, J has the columns `used`."""
+        t, rs, g = x[TEMP], x[SERIES], x[SHUNT]
+        u, u_per_t = self._law.u(t), self._law.u_per_t(t)
+        a = self._law.a0 * x[IDEALITY] * t
         k = 1.0 + rs * g
         offset = log(rs / (a * k)) - u / a
-        used = self._columns = [j for j in _INDICES if columns >> j & 1]
         rows = []
         for n, (v, measured) in enumerate(self._samples):
             time = 2.0 * n / (len(self._samples) - 1) - 1.0
@@ -69,59 +102,100 @@ class FloatKernel:
             vd = v + rs * i
             gain = 1.0 / (k + rs * diode / a)
             per_u = gain * diode / a
-            per_a = per_u * (vd - u) / a
             jacobian = (
                 gain,
-                per_u * u_per_t + per_a * a_per_t,
+                per_u * (u_per_t + (vd - u) / t),
                 -i * (per_u + gain * g),
                 -vd * gain,
-                per_a * a / x[IDEALITY],
+                per_u * (vd - u) / x[IDEALITY],
                 time * gain,
             )
             rows.append([jacobian[j] for j in used] + [measured - i])
         table = list(zip(*rows))
-        self._normal = [
-            [sum([p * q for p, q in zip(table[j], table[m])]) for m in range(j + 1)]
-            for j in range(len(table))
-        ]
-        return self._normal[-1][-1]
+        return [[_dot(table[j], table[m]) for m in range(j + 1)] for j in range(len(table))]
 
-    def solve(self, free: int, damping: float) -> float:
-        """The Marquardt step for the set `free`, a part of the last pass's columns, into `step`.
-
-        Returns the fall in the sum of squares that it promises, or -1 if the equations are singular.
-        """
+    def eliminate(self, free: int, damping: int) -> bool:
+        """Find the Marquardt step from the best point for the set `free`; False if there is none."""
         places = [place for place, j in enumerate(self._columns) if free >> j & 1]
-        self._free = [self._columns[place] for place in places]
         normal = self._normal
-        inverse = [[normal[max(p, q)][min(p, q)] for q in places] for p in places]
-        for j, row in enumerate(inverse):
-            row[j] *= 1.0 + damping
+        inverse = [[normal[p][q] if p > q else normal[q][p] for q in places] for p in places]
+        if damping:
+            for j, row in enumerate(inverse):
+                row[j] *= 1.0 + 2.0 ** (damping - UNIT_DAMPING)
         if not _invert(inverse):
-            return -1.0
+            return False
+        self._free = [self._columns[place] for place in places]
         self._inverse = inverse
         gradient = [normal[-1][place] for place in places]
         self.step = [0.0] * COUNT
-        for j, row in zip(self._free, inverse):
-            self.step[j] = sum([p * q for p, q in zip(row, gradient)])
-        return abs(sum([self.step[j] * q for j, q in zip(self._free, gradient)]))
+        self._gain = 0.0
+        for j, row, slope in zip(self._free, inverse, gradient):
+            self.step[j] = _dot(row, gradient)
+            self._gain += self.step[j] * slope
+        return True
+
+    def blocked(self) -> int:
+        """The first parameter that sits at a bound and that the step pushes past it, as a set."""
+        for j in self._free:
+            x, step = self._point[j], self.step[j]
+            if (step < 0.0 and x <= LOWER[j] + AT_BOUND) or (step > 0.0 and x >= UPPER[j] - AT_BOUND):
+                return 1 << j
+        return 0
+
+    def advance(self) -> bool:
+        """Put the trial point a step on, or at the first bound in the way. True for a whole, small step."""
+        share = 1.0
+        for j, step in enumerate(self.step):
+            if step:
+                share = min(share, ((UPPER if step > 0.0 else LOWER)[j] - self._point[j]) / step)
+        self._trial = _bounded([x + share * step for x, step in zip(self._point, self.step)])
+        return share == 1.0 and max(map(abs, self.step)) < SMALL_STEP
+
+    def finish(self, stepped: bool) -> None:
+        """Into `result`: the best point or the one a step on, followed by its sum of squares."""
+        cost = self._normal[-1][-1]
+        self.result = self._trial + [max(cost - self._gain, 0.0)] if stepped else self._point + [cost]
+
+    def solve(self, free: int, damping: int = 0) -> float:
+        """After a fit: the linear `step` from its best pass for any set within its columns.
+
+        Returns the fall in the sum of squares that this promises, or -1 if the equations are singular.
+        """
+        return abs(self._gain) if self.eliminate(free, damping) else -1.0
 
     def covariance(self, j: int, m: int) -> float:
         """An entry of (JᵀJ)⁻¹ of the last solve; both parameters must have been free in it."""
         return self._inverse[self._free.index(j)][self._free.index(m)]
 
 
+def _dot(first: "list[float] | tuple[float, ...]", second: "list[float] | tuple[float, ...]") -> float:
+    total = 0.0
+    for p, q in zip(first, second):
+        total += p * q
+    return total
+
+
+def _bounded(x: "list[float]") -> "list[float]":
+    return [
+        high if value > high else value if value > low else low for low, value, high in zip(LOWER, x, UPPER)
+    ]
+
+
 def _invert(matrix: "list[list[float]]") -> bool:
     """Gauss-Jordan in place, which needs no pivoting on a positive definite matrix."""
+    floors = [row[j] * _SINGULAR + 1e-30 for j, row in enumerate(matrix)]
+    indices = range(len(matrix))
     for j, row in enumerate(matrix):
         pivot = row[j]
-        if not pivot > 1e-30:
+        if not pivot > floors[j]:
             return False
         row[j] = 1.0
-        row[:] = [value / pivot for value in row]
+        for m in indices:
+            row[m] /= pivot
         for other in matrix:
             if other is not row:
                 factor = other[j]
                 other[j] = 0.0
-                other[:] = [p - factor * q for p, q in zip(other, row)]
+                for m in indices:
+                    other[m] -= factor * row[m]
     return True

@@ -18,3 +18,11 @@ UPPER = (1.9, relative_temperature(130.0), 1.9, 1.0, 2.5, 0.25)
 # Kernels refuse a sample outside these.
 MIN_VOLTAGE, MAX_VOLTAGE = -0.5, 1.6
 MIN_CURRENT, MAX_CURRENT = -0.5, 1.9
+
+# A law's a0, u0, slope and bend must lie within these, which are far wider than any module needs.
+LAW_LOWER = (0.01, 0.5, -3.0, 0.0)
+LAW_UPPER = (0.3, 1.5, 0.5, 1.2)
+
+SMALL_STEP = 2e-3  # a step below this in every parameter is in the linear range
+AT_BOUND = 1e-6
+UNIT_DAMPING = 24  # a damping level n > 0 is a Marquardt λ of 2 ** (n − UNIT_DAMPING); level 0 is none

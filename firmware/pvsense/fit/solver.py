@@ -1,26 +1,30 @@
-"""Bounded Levenberg-Marquardt, with a fixed budget of passes over the samples."""
+"""Bounded Levenberg-Marquardt, with a fixed budget of passes over the samples.
 
-from pvsense.fit.parameters import COUNT, IDEALITY, LOWER, TEMP, UPPER
+The solver only decides. All arithmetic is the kernel's, which may hold its numbers in any form.
+"""
+
+from pvsense.fit.parameters import COUNT, UNIT_DAMPING
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from pvsense.fit.kernel_float import FloatKernel
+    from pvsense.fit.kernels import Kernel
     from pvsense.model.laws import Law
 
 MAX_PASSES = 12
 
-# A step this small is in the linear range: it is taken without another pass.
-_SMALL_STEP = 2e-3
-_FIRST_DAMPING = 1e-4
+_FIRST_DAMPING = UNIT_DAMPING - 13
+_LAST_DAMPING = UNIT_DAMPING + 7
+_DAMPING_RISE = 5
+_DAMPING_FALL = 7
 
 
 class Solver:
     """After `fit`: the sum of squares `cost`, the `passes` spent, and the set `held` at a bound.
 
-    The kernel is left with the normal equations of the last pass and the solve of the last step.
+    The kernel is left with the normal equations of the best pass and the solve of the last step.
     """
 
-    def __init__(self, kernel: "FloatKernel") -> None:
+    def __init__(self, kernel: "Kernel") -> None:
         self.kernel = kernel
         self.cost = 0.0
         self.passes = 0
@@ -29,56 +33,49 @@ class Solver:
     def fit(
         self, law: "Law", x: "list[float]", free: int, columns: int = 0, budget: int = MAX_PASSES
     ) -> bool:
-        """Move the set `free` of `x`, which starts within bounds, to the least squares; True if it got there.
+        """Move the set `free` of `x` to the least squares; True if it got there.
 
-        `columns` adds parameters to the normal equations that stay where they are.
+        `columns` adds parameters to the normal equations that stay where they are. A start outside the
+        bounds is moved onto them.
         """
-        columns |= free
-        damping = 0.0
-        self.passes = 0
-        self.cost = self._evaluate(law, x, columns)
-        while True:
-            gain = self._step(x, free, damping)
-            if gain >= 0.0:
-                step = self.kernel.step
-                share = 1.0
-                for j in range(COUNT):
-                    if step[j]:
-                        share = min(share, ((UPPER if step[j] > 0.0 else LOWER)[j] - x[j]) / step[j])
-                trial = [min(max(x[j] + share * step[j], LOWER[j]), UPPER[j]) for j in range(COUNT)]
-                if share == 1.0 and max(map(abs, step)) < _SMALL_STEP and damping <= _FIRST_DAMPING:
-                    x[:] = trial
-                    self.cost = max(self.cost - gain, 0.0)
-                    return True
-                if self.passes >= budget:
-                    return False
-                cost = self._evaluate(law, trial, columns)
-                if cost <= self.cost * 1.001:
-                    x[:] = trial
-                    self.cost = cost
-                    damping = damping * 0.01 if damping > 1e-7 else 0.0
-                    continue
-                self._evaluate(law, x, columns)
-            elif damping > 1.0:
-                return False
-            damping = max(damping * 30.0, _FIRST_DAMPING)
+        kernel = self.kernel
+        self.passes = self.held = 0
+        if not kernel.start(law, x):
+            return False
+        converged = self._descend(free, columns | free, budget)
+        kernel.finish(converged)
+        result = kernel.result
+        for j in range(COUNT):
+            if free >> j & 1:
+                x[j] = result[j]
+        self.cost = result[COUNT]
+        return converged
 
-    def _evaluate(self, law: "Law", x: "list[float]", columns: int) -> float:
-        self.passes += 1
-        t = x[TEMP]
-        a_per_t = law.a0 * x[IDEALITY]
-        return self.kernel.evaluate(x, law.u(t), a_per_t * t, law.u_per_t(t), a_per_t, columns)
-
-    def _step(self, x: "list[float]", free: int, damping: float) -> float:
-        """Solve, holding each parameter that sits at a bound and is pushed past it."""
-        self.held = 0
-        while True:
-            gain = self.kernel.solve(free & ~self.held, damping)
-            if gain < 0.0:
-                return gain
-            for j, step in enumerate(self.kernel.step):
-                if (step < 0.0 and x[j] <= LOWER[j] + 1e-6) or (step > 0.0 and x[j] >= UPPER[j] - 1e-6):
-                    self.held |= 1 << j
-                    break
+    def _descend(self, free: int, columns: int, budget: int) -> bool:
+        kernel = self.kernel
+        damping = 0
+        while self.passes < budget:
+            self.passes += 1
+            if kernel.evaluate(columns):
+                damping = damping - _DAMPING_FALL if damping > _DAMPING_FALL else 0
             else:
-                return gain
+                damping = max(damping + _DAMPING_RISE, _FIRST_DAMPING)
+            while damping <= _LAST_DAMPING and not self._step(free, damping):
+                damping = max(damping + _DAMPING_RISE, _FIRST_DAMPING)
+            if damping > _LAST_DAMPING:
+                return False
+            # A small step is taken without another pass, unless it is damping that keeps it small.
+            if kernel.advance() and damping <= _FIRST_DAMPING:
+                return True
+        return False
+
+    def _step(self, free: int, damping: int) -> bool:
+        """Solve, holding each parameter that sits at a bound and is pushed past it."""
+        kernel = self.kernel
+        self.held = 0
+        while kernel.eliminate(free & ~self.held, damping):
+            blocked = kernel.blocked()
+            if not blocked:
+                return True
+            self.held |= blocked
+        return False

@@ -1,0 +1,131 @@
+"""Samples and points against their limits, and the step from one point to the next.
+
+A `limits` buffer holds Q26 pairs: the least and the greatest value of each quantity in turn.
+"""
+
+import sys
+
+from pvsense.fit.fixed.arithmetic import multiply, reciprocal
+
+if sys.implementation.name != "micropython":
+    from pvsense.fit.fixed.viper_cpython import const, micropython, ptr32
+
+_LOW = const(8191)
+_ONE = const(1 << 26)
+_COUNT = const(6)
+_STEP = const(42)  # the last row of a matrix of `equations`, and its exponents
+_STEP_EXPONENT = const(91)
+
+
+@micropython.viper
+def survey(volts: ptr32, amps: ptr32, limits: ptr32, count: int) -> int:
+    """The indices of peak power and of the lowest and highest voltage, ten bits each; −1 if out of range."""
+    peak = lowest = highest = n = 0
+    most = -1 << 29
+    while n < count:
+        v = volts[n]
+        i = amps[n]
+        if v < limits[0] or v > limits[1] or i < limits[2] or i > limits[3]:
+            return -1
+        power = (v >> 13) * (i >> 13) + ((v >> 13) * (i & _LOW) + (v & _LOW) * (i >> 13) >> 13)
+        if power > most:
+            most = power
+            peak = n
+        if v < volts[lowest]:
+            lowest = n
+        elif v > volts[highest]:
+            highest = n
+        n += 1
+    return peak | lowest << 10 | highest << 20
+
+
+@micropython.viper
+def confine(trial: ptr32, limits: ptr32, count: int) -> bool:
+    """Move the parameters into their bounds; False if the law that follows them is out of range."""
+    j = 0
+    while j < count:
+        x = trial[j]
+        if x < limits[j + j]:
+            trial[j] = limits[j + j]
+        elif x > limits[j + j + 1]:
+            trial[j] = limits[j + j + 1]
+        if j >= _COUNT and trial[j] != x:
+            return False
+        j += 1
+    return True
+
+
+@micropython.viper
+def blocked(work: ptr32, point: ptr32, limits: ptr32, margin: int) -> int:
+    j = 0
+    while j < _COUNT:
+        step = work[_STEP + j]
+        if step < 0 and point[j] <= limits[j + j] + margin:
+            return 1 << j
+        if step > 0 and point[j] >= limits[j + j + 1] - margin:
+            return 1 << j
+        j += 1
+    return 0
+
+
+@micropython.viper
+def advance(trial: ptr32, work: ptr32, point: ptr32, limits: ptr32, small: int) -> bool:
+    # A step of 4 or more leaves the bounds anyway, so it is halved until it fits: only its direction counts.
+    halvings = 0
+    j = 0
+    while j < _COUNT:
+        size = work[_STEP + j]
+        if size:
+            size ^= size >> 31
+            shift = halvings - 26 - work[_STEP_EXPONENT + j]
+            while shift < 3 and (shift < -27 or size >> 28 + shift):
+                shift += 1
+                halvings += 1
+        j += 1
+
+    share = _ONE
+    first = -1
+    whole_and_small = True
+    j = 0
+    while j < _COUNT:
+        step = work[_STEP + j]
+        if step:
+            shift = halvings - 26 - work[_STEP_EXPONENT + j]
+            step = step << 0 - shift if shift < 0 else step >> shift if shift < 31 else 0
+            size = step if step > 0 else 0 - step
+            room = limits[j + j + 1] - point[j] if step > 0 else point[j] - limits[j + j]
+            if size >= small:
+                whole_and_small = False
+            if size > room:
+                while size < 1 << 26:
+                    size <<= 1
+                    room <<= 1
+                room = int(multiply(room, reciprocal(size - 1, 52)))
+                if first < 0 or room < share:
+                    share = room
+                    first = j
+        trial[j] = step
+        j += 1
+
+    j = 0
+    while j < _COUNT:
+        step = trial[j]
+        if j == first:
+            trial[j] = limits[j + j + 1] if step > 0 else limits[j + j]
+        elif step and first >= 0:
+            trial[j] = point[j] + int(multiply(step, share))
+        else:
+            trial[j] = point[j] + step
+        j += 1
+    if first >= 0:
+        confine(trial, limits, _COUNT)  # against rounding
+    return whole_and_small and first < 0
+
+
+@micropython.viper
+def copy(target: ptr32, source: ptr32, count: int) -> object:
+    j = 0
+    while j < count:
+        target[j] = source[j]
+        j += 1
+    return None

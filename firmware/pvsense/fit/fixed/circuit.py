@@ -1,0 +1,210 @@
+"""The circuit at each sample: the current's residual and the columns of the Jacobian.
+
+With k = 1 + rs·g, and d the diode's current over k, the single-diode equation is
+
+    i = (source − g·v)/k − d,   ln d = z − c·d,   z = (v + rs·source − k·u)/(a·k) − ln k,   c = rs/a
+
+so that c·d = W(c·exp z). `rows` holds a row of `count` words for each parameter, then the residuals.
+"""
+
+import sys
+from array import array
+
+from pvsense.fit.fixed.arithmetic import POWERS, logarithm, multiply, reciprocal
+from pvsense.model.lambert import log_omega
+
+if sys.implementation.name != "micropython":
+    from pvsense.fit.fixed.viper_cpython import const, micropython, ptr32
+
+_LOW = const(8191)
+_ONE = const(1 << 26)
+_ONE_Q20 = const(1 << 20)
+_LARGEST = const((1 << 30) - 1)
+_LN4_Q20 = const(1453635)
+_LN64_Q20 = const(4360905)
+_FAINTEST = const(-18 << 20)  # ln d below which d is under one unit of Q26
+
+# The words of `trial`: the parameters in their usual order, then the law.
+_SOURCE = const(0)
+_TEMP = const(1)
+_SERIES = const(2)
+_SHUNT = const(3)
+_IDEALITY = const(4)
+_DRIFT = const(5)
+_A0 = const(6)
+_U0 = const(7)
+_SLOPE = const(8)
+_BEND = const(9)
+
+# The words of `terms`, which hold for a whole pass. Q26 unless noted.
+_OFFSET = const(0)  # rs·source − k·u
+_OFFSET_DRIFT = const(1)  # rs·drift
+_PER_AK = const(2)  # 1/(a·k), Q20
+_LN_K = const(3)  # Q20
+_C = const(4)  # Q20
+_LN_C = const(5)  # Q20
+_Z_LIMIT = const(6)  # the z at which d reaches 4, Q20
+_PER_K = const(7)
+_SOURCE_K = const(8)  # source/k
+_DRIFT_K = const(9)  # drift/k
+_SHUNT_K = const(10)  # g/k
+_RS = const(11)
+_U_PER_T = const(12)
+_A_PER_T = const(13)
+_A_PER_IDEALITY = const(14)
+_K_PER_A = const(15)  # k/a and g, both over the power of two that brings k/a below 1
+_G = const(16)
+TERMS = 17
+
+
+def _table_x(index: int) -> float:
+    """Steps of a half from −8 to 8, and from there sixteen to each doubling of x + 8."""
+    octave = max(index // 16 - 1, 0)
+    return ((index - 16 * octave) << octave) / 2 - 8
+
+
+LOG_W = array("i", [round(log_omega(_table_x(index)) * _ONE_Q20) for index in range(129)])
+
+
+@micropython.viper
+def prepare(terms: ptr32, trial: ptr32) -> int:
+    """Fill `terms`. Returns the power of two that the columns of T, Rs and ideality will lack."""
+    t = trial[_TEMP]
+    rs = trial[_SERIES]
+    log_t = int(logarithm(t, POWERS))
+    bent = int(multiply(trial[_BEND], log_t))
+    u = trial[_U0] - trial[_SLOPE] + int(multiply(trial[_SLOPE] - bent, t))
+    terms[_U_PER_T] = trial[_SLOPE] - bent - trial[_BEND]
+    terms[_A_PER_T] = int(multiply(trial[_A0], trial[_IDEALITY]))
+    terms[_A_PER_IDEALITY] = int(multiply(trial[_A0], t))
+    k = _ONE + int(multiply(rs, trial[_SHUNT]))
+    per_k = int(reciprocal(k, 52))
+    terms[_PER_AK] = int(reciprocal(multiply(multiply(terms[_A_PER_T], t), k), 46))
+    per_a = int(multiply(terms[_PER_AK], k))
+    c = int(multiply(rs, per_a))
+
+    terms[_OFFSET] = int(multiply(rs, trial[_SOURCE])) - int(multiply(k, u))
+    terms[_LN_K] = int(logarithm(k, POWERS)) >> 6
+    terms[_C] = c
+    terms[_LN_C] = (int(logarithm(c, POWERS)) >> 6) + _LN64_Q20
+    terms[_Z_LIMIT] = _LN4_Q20 + (c << 2 if c < 250 << 20 else 1000 << 20)
+    terms[_PER_K] = per_k
+    terms[_SOURCE_K] = int(multiply(trial[_SOURCE], per_k))
+    terms[_SHUNT_K] = int(multiply(trial[_SHUNT], per_k))
+    terms[_OFFSET_DRIFT] = int(multiply(rs, trial[_DRIFT]))
+    terms[_DRIFT_K] = int(multiply(trial[_DRIFT], per_k))
+    terms[_RS] = rs
+
+    k_per_a = int(multiply(per_a, k))
+    power = 0
+    while k_per_a >> power >= _ONE_Q20:
+        power += 1
+    terms[_K_PER_A] = k_per_a << 6 - power if power < 6 else k_per_a >> power - 6
+    terms[_G] = trial[_SHUNT] >> power
+    return power
+
+
+@micropython.viper
+def diode(terms: ptr32, rows: ptr32, volts: ptr32, count: int, table: ptr32, powers: ptr32) -> object:
+    """Leaves ∂i/∂source (Q15), d, and ln(k·d) (Q20) in the first three rows, for `derivatives`."""
+    drift = 0 - (terms[_OFFSET_DRIFT] << 4)  # Q30, so that a long scan gathers no rounding
+    pace = (terms[_OFFSET_DRIFT] << 5) // (count - 1)
+    per_ak_high = terms[_PER_AK] >> 13
+    per_ak_low = terms[_PER_AK] & _LOW
+    c_high = terms[_C] >> 13
+    c_low = terms[_C] & _LOW
+    n = 0
+    while n < count:
+        z = volts[n] + terms[_OFFSET] + (drift >> 4)
+        drift += pace
+        z = (z >> 13) * per_ak_high + ((z >> 13) * per_ak_low + (z & _LOW) * per_ak_high >> 13) - terms[_LN_K]
+        if z < _FAINTEST:
+            z = _FAINTEST
+        elif z > terms[_Z_LIMIT]:
+            z = terms[_Z_LIMIT]
+
+        # The table's guess at ln d. Below the table W is so small that ln d is z.
+        guess = z
+        place = z + terms[_LN_C] + (8 << 20) >> 9
+        if place > 0:
+            index = 0
+            while place >= 32 << 10:
+                place >>= 1
+                index += 16
+            index += place >> 10
+            guess = table[index]
+            guess += ((table[index + 1] - guess) * (place & 1023) >> 10) - terms[_LN_C]
+
+        # Any guess will do, so it is moved to the nearest 64th of an octave, where exp is a look-up.
+        index = (guess >> 8) * 23637 + (1 << 19) >> 20
+        guess = index * 726817 >> 6
+        d = powers[index & 63] >> 2 - (index >> 6)
+        w = (d >> 13) * c_high + ((d >> 13) * c_low + (d & _LOW) * c_high >> 13)
+
+        # One Newton step, with its second-order term.
+        damper = _LARGEST // (_ONE_Q20 + w >> 5)
+        growth = (z - guess - w) * damper >> 15
+        curve = growth * growth >> 21
+        growth += curve * damper >> 15
+        guess += growth - curve
+        rows[n] = (terms[_PER_K] << 4) // (_ONE_Q20 + z - guess >> 5)
+        rows[n + count] = d + ((d >> 12) * growth + ((d & 4095) * growth >> 12) >> 8)
+        rows[n + count + count] = guess + terms[_LN_K]
+        n += 1
+    return None
+
+
+@micropython.viper
+def derivatives(terms: ptr32, rows: ptr32, volts: ptr32, amps: ptr32, count: int, columns: int) -> object:
+    """Turns what `diode` left into the residuals, the first three columns and any others in the set."""
+    drift = 0 - (terms[_DRIFT_K] << 4)
+    pace = (terms[_DRIFT_K] << 5) // (count - 1)
+    time = -1 << 29
+    tick = _LARGEST // (count - 1)
+    n = 0
+    while n < count:
+        gain = rows[n]
+        rows[n] = gain << 11
+        d = rows[n + count]
+        log_diode = rows[n + count + count]
+        a = volts[n]
+        b = terms[_SHUNT_K]
+        leak = (a >> 13) * (b >> 13) + ((a >> 13) * (b & _LOW) + (a & _LOW) * (b >> 13) >> 13)
+        i = terms[_SOURCE_K] + (drift >> 4) - leak - d
+        drift += pace
+        rows[n + 6 * count] = amps[n] - i
+
+        b = terms[_K_PER_A]
+        a = (d >> 13) * (b >> 13) + ((d >> 13) * (b & _LOW) + (d & _LOW) * (b >> 13) >> 13)
+        per_u = (a >> 15) * gain + ((a & 32767) * gain >> 15)
+        high = per_u >> 13
+        low = per_u & _LOW
+
+        b = terms[_A_PER_T]
+        a = (log_diode >> 7) * (b >> 13) + (
+            (log_diode >> 7) * (b & _LOW) + (log_diode << 6 & _LOW) * (b >> 13) >> 13
+        )
+        a += terms[_U_PER_T]
+        rows[n + count] = (a >> 13) * high + ((a >> 13) * low + (a & _LOW) * high >> 13)
+
+        b = terms[_G]
+        a = 0 - per_u - (b >> 15) * gain - ((b & 32767) * gain >> 15)
+        rows[n + count + count] = (a >> 13) * (i >> 13) + (
+            (a >> 13) * (i & _LOW) + (a & _LOW) * (i >> 13) >> 13
+        )
+
+        if columns & 1 << _SHUNT:
+            b = terms[_RS]
+            a = 0 - volts[n] - (b >> 13) * (i >> 13) - ((b >> 13) * (i & _LOW) + (b & _LOW) * (i >> 13) >> 13)
+            rows[n + _SHUNT * count] = (a >> 15) * gain + ((a & 32767) * gain >> 15)
+        if columns & 1 << _IDEALITY:
+            b = terms[_A_PER_IDEALITY]
+            a = (log_diode >> 7) * (b >> 13) + (
+                (log_diode >> 7) * (b & _LOW) + (log_diode << 6 & _LOW) * (b >> 13) >> 13
+            )
+            rows[n + _IDEALITY * count] = (a >> 13) * high + ((a >> 13) * low + (a & _LOW) * high >> 13)
+        if columns & 1 << _DRIFT:
+            rows[n + _DRIFT * count] = (time >> 18) * gain + ((time >> 3 & 32767) * gain >> 15)
+            time += tick
+        n += 1
+    return None

@@ -1,0 +1,199 @@
+"""The normal equations, and their solution.
+
+Their entries span too many octaves for one scale, so each is a mantissa and, `_EXPONENT` words on, a power
+of two. A matrix is the lower triangle of [J r]ᵀ[J r], with entry (j, m) at word 7·j + m.
+"""
+
+import sys
+
+from pvsense.fit.fixed.arithmetic import reciprocal
+
+if sys.implementation.name != "micropython":
+    from pvsense.fit.fixed.viper_cpython import const, micropython, ptr32
+
+_LOW = const(16383)
+_SIZE = const(7)
+_RESIDUAL = const(6)
+_COST = const(48)
+_EXPONENT = const(49)
+_NOTHING = const(-4000)  # the exponent of zero
+_NOISE = const(4)  # a pivot's mantissa that is no more than rounding
+_UNIT_DAMPING = const(24)
+_SCALED_COLUMNS = const(0b10110)  # T, Rs and ideality; see `circuit.prepare`
+MATRIX_WORDS = 98
+
+# Where `spare` keeps the list of rows in use, the pivot's column, and that column over the pivot.
+_COLUMN = const(7)
+_COLUMN_EXPONENT = const(14)
+SPARE_WORDS = 21
+
+
+@micropython.viper
+def _normalise(rows: ptr32, start: int, end: int) -> int:
+    """Shift a row as far left as keeps each word below 2²⁹ and their squares' sum below 2⁵⁸."""
+    n = start
+    top = 1
+    total = end - n
+    while n < end:
+        word = rows[n]
+        word ^= word >> 31
+        top |= word
+        total += word >> 9
+        n += 1
+    # The squares sum to no more than top·total·2⁹.
+    shift = 0
+    while top >> 29 or ((top >> 16) + 1) * ((total >> 16) + 1) >> 17:
+        top = (top >> 1) + 1
+        total = (total >> 1) + 1
+        shift -= 1
+    top += 1
+    while top < 1 << 28 and ((top >> 15) + 1) * ((total >> 15) + 1) < 1 << 17:
+        top <<= 1
+        total <<= 1
+        shift += 1
+    if shift > 0:
+        while n > start:
+            n -= 1
+            rows[n] = rows[n] << shift
+    elif shift:
+        while n > start:
+            n -= 1
+            rows[n] = rows[n] >> 0 - shift
+    return shift
+
+
+@micropython.viper
+def accumulate(rows: ptr32, normal: ptr32, spare: ptr32, count: int, columns: int, power: int) -> bool:
+    """Form the equations of the set `columns` in `normal`, unless the cost that it holds is lower.
+
+    A negative cost there stands for none.
+    """
+    columns |= 1 << _RESIDUAL
+    j = _RESIDUAL
+    while j >= 0:
+        if columns >> j & 1:
+            own = -12 - int(_normalise(rows, j * count, j * count + count))
+            if _SCALED_COLUMNS >> j & 1:
+                own += power
+            spare[j] = own
+            m = j
+            while m < _SIZE:
+                if columns >> m & 1:
+                    n = j * count
+                    end = n + count
+                    apart = m * count - n
+                    total = count * 3 >> 2  # what the shifts below lose on average
+                    while n < end:
+                        a = rows[n]
+                        b = rows[n + apart]
+                        total += (a >> 14) * (b >> 14) + (
+                            (a >> 14) * (b & _LOW) + (a & _LOW) * (b >> 14) >> 14
+                        )
+                        n += 1
+                    exponent = own + spare[m]
+                    if j == _RESIDUAL and normal[_COST] >= 0:
+                        limit = normal[_COST] + (normal[_COST] >> 10)
+                        shift = exponent - normal[_COST + _EXPONENT]
+                        if shift > 30 or (shift >= 0 and total > limit >> shift):
+                            return False
+                        if shift < 0 and shift > -31 and total >> 0 - shift > limit:
+                            return False
+                    normal[_SIZE * m + j] = total
+                    normal[_SIZE * m + j + _EXPONENT] = exponent
+                m += 1
+        j -= 1
+    return True
+
+
+@micropython.viper
+def select(work: ptr32, normal: ptr32, spare: ptr32, free: int, damping: int) -> int:
+    """Copy the equations of the set `free` into `work`, damped; list their rows, and return how many."""
+    free |= 1 << _RESIDUAL
+    size = 0
+    j = 0
+    while j < _SIZE:
+        work[_SIZE * _RESIDUAL + j] = 0
+        if free >> j & 1:
+            spare[size] = j
+            size += 1
+            n = 0
+            while n < size:
+                at = _SIZE * j + spare[n]
+                work[at] = normal[at] >> 1
+                work[at + _EXPONENT] = normal[at + _EXPONENT] + 1
+                n += 1
+            if damping and j != _RESIDUAL:
+                shift = _UNIT_DAMPING - damping
+                if shift < 0:
+                    shift = 0 - shift
+                    work[at + _EXPONENT] = work[at + _EXPONENT] + shift
+                work[at] = work[at] + (work[at] >> shift) >> 1
+                work[at + _EXPONENT] = work[at + _EXPONENT] + 1
+        j += 1
+    return size
+
+
+@micropython.viper
+def sweep(work: ptr32, spare: ptr32, size: int) -> bool:
+    """Gauss-Jordan on what `select` chose; False if it is singular.
+
+    It leaves −(JᵀJ)⁻¹ where JᵀJ was, the step in the last row, and in the corner the cost after the step.
+    """
+    turn = 0
+    while turn < size - 1:
+        k = spare[turn]
+        if work[(_SIZE + 1) * k] <= _NOISE:
+            return False
+        p = 0
+        while p < size:
+            j = spare[p]
+            at = _SIZE * j + k if j > k else _SIZE * k + j
+            a = work[at]
+            exponent = work[at + _EXPONENT]
+            if a:
+                while (a ^ a >> 31) >> 28:
+                    a >>= 1
+                    exponent += 1
+                while not (a ^ a >> 31) >> 27:
+                    a <<= 1
+                    exponent -= 1
+            else:
+                exponent = _NOTHING
+            spare[_COLUMN + p] = a
+            spare[_COLUMN_EXPONENT + p] = exponent
+            p += 1
+        inverse = int(reciprocal(spare[_COLUMN + turn], 55))
+        inverse_exponent = -55 - spare[_COLUMN_EXPONENT + turn]
+        work[(_SIZE + 1) * k] = 0 - inverse
+        work[(_SIZE + 1) * k + _EXPONENT] = inverse_exponent
+
+        p = 0
+        while p < size:
+            if p != turn:
+                j = spare[p]
+                a = spare[_COLUMN + p]
+                b = inverse
+                a = (a >> 14) * (b >> 14) + ((a >> 14) * (b & _LOW) + (a & _LOW) * (b >> 14) >> 14) + 1
+                factor_exponent = spare[_COLUMN_EXPONENT + p] + inverse_exponent + 28
+                at = _SIZE * j + k if j > k else _SIZE * k + j
+                work[at] = a
+                work[at + _EXPONENT] = factor_exponent
+                high = a >> 14
+                low = a & _LOW
+                q = 0
+                while q <= p:
+                    if q != turn:
+                        b = spare[_COLUMN + q]
+                        b = high * (b >> 14) + (high * (b & _LOW) + low * (b >> 14) >> 14) + 1
+                        exponent = factor_exponent + spare[_COLUMN_EXPONENT + q] + 28
+                        at = _SIZE * j + spare[q]
+                        shift = work[at + _EXPONENT] - exponent
+                        if shift < 0:
+                            work[at] = (work[at] >> 0 - shift) - b if shift > -31 else 0 - b
+                            work[at + _EXPONENT] = exponent
+                        elif shift < 31:
+                            work[at] = work[at] - (b >> shift)
+                    q += 1
+            p += 1
+        turn += 1
+    return True

@@ -1,0 +1,126 @@
+"""The viper functions behind the kernel interface. `FloatKernel` says what each method does."""
+
+from array import array
+
+from pvsense.fit import parameters
+from pvsense.fit.fixed.arithmetic import POWERS, to_fixed, to_floats
+from pvsense.fit.fixed.bounds import advance, blocked, confine, copy, survey
+from pvsense.fit.fixed.circuit import LOG_W, TERMS, derivatives, diode, prepare
+from pvsense.fit.fixed.equations import MATRIX_WORDS, SPARE_WORDS, accumulate, select, sweep
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from pvsense.model.laws import Law
+    from pvsense.scan import Scan
+
+_ONE = 1 << 26
+_SMALL_STEP = int(parameters.SMALL_STEP * _ONE)
+_AT_BOUND = int(parameters.AT_BOUND * _ONE)
+_FIRST_CAPACITY = 64
+
+
+def _zeros(kind: str, count: int) -> "array":
+    return array(kind, bytes(4 * count))
+
+
+def _limits(lower: "tuple[float, ...]", upper: "tuple[float, ...]") -> "array[int]":
+    return array("i", [round(limit * _ONE) for pair in zip(lower, upper) for limit in pair])
+
+
+class ViperKernel:
+    """Allocates only for a scan longer than any before it, and for the floats that it returns."""
+
+    name = "viper"
+
+    def __init__(self) -> None:
+        self.peak = self.lowest = self.highest = 0
+        self.step = _zeros("f", 6)
+        self.result = _zeros("f", 7)
+        self._cost = memoryview(self.result)[6:]
+        self._floats = _zeros("f", 10)
+        self._units = (0.0, 0.0)
+        self._per_volt, self._per_amp, self._unscaled = (array("f", [1.0]) for _ in range(3))
+        self._sample_limits = _limits(
+            (parameters.MIN_VOLTAGE, parameters.MIN_CURRENT), (parameters.MAX_VOLTAGE, parameters.MAX_CURRENT)
+        )
+        self._limits = _limits(
+            parameters.LOWER + parameters.LAW_LOWER, parameters.UPPER + parameters.LAW_UPPER
+        )
+        self._trial = _zeros("i", 10)
+        self._point = _zeros("i", 6)
+        self._terms = _zeros("i", TERMS)
+        self._normal = _zeros("i", MATRIX_WORDS)
+        self._work = _zeros("i", MATRIX_WORDS)
+        self._spare = _zeros("i", SPARE_WORDS)
+        self._count = 0
+        self._reserve(_FIRST_CAPACITY)
+
+    def _reserve(self, capacity: int) -> None:
+        self._volts, self._amps, self._rows = (_zeros("i", rows * capacity) for rows in (1, 1, 7))
+
+    def load(self, scan: "Scan", volts: float, amps: float) -> bool:
+        count = scan.count
+        if not 2 <= count <= len(scan.volts) or count > 512:  # viper checks no index
+            raise ValueError("a kernel takes 2 to 512 samples")
+        if count > len(self._volts):
+            self._reserve(count + 15 & -16)
+        if volts != self._units[0] or amps != self._units[1]:
+            self._units = (volts, amps)
+            self._per_volt[0], self._per_amp[0] = 1.0 / volts, 1.0 / amps
+        to_fixed(scan.volts, self._volts, self._per_volt, count)
+        to_fixed(scan.amps, self._amps, self._per_amp, count)
+        found = survey(self._volts, self._amps, self._sample_limits, count)
+        if found < 0:
+            self._count = 0
+            return False
+        self._count = count
+        self.peak, self.lowest, self.highest = found & 1023, found >> 10 & 1023, found >> 20
+        return True
+
+    def start(self, law: "Law", x: "list[float]") -> bool:
+        f = self._floats
+        f[0], f[1], f[2], f[3], f[4], f[5] = x
+        f[6], f[7], f[8], f[9] = law.a0, law.u0, law.slope, law.bend
+        to_fixed(f, self._trial, self._unscaled, 10)
+        self._normal[48] = -1
+        return confine(self._trial, self._limits, 10) and self._count > 0
+
+    def evaluate(self, columns: int) -> bool:
+        terms, rows, count = self._terms, self._rows, self._count
+        power = prepare(terms, self._trial)
+        diode(terms, rows, self._volts, count, LOG_W, POWERS)
+        derivatives(terms, rows, self._volts, self._amps, count, columns)
+        if not accumulate(rows, self._normal, self._spare, count, columns, power):
+            return False
+        copy(self._point, self._trial, 6)
+        return True
+
+    def eliminate(self, free: int, damping: int) -> bool:
+        return sweep(self._work, self._spare, select(self._work, self._normal, self._spare, free, damping))
+
+    def blocked(self) -> int:
+        return blocked(self._work, self._point, self._limits, _AT_BOUND)
+
+    def advance(self) -> bool:
+        return advance(self._trial, self._work, self._point, self._limits, _SMALL_STEP)
+
+    def finish(self, stepped: bool) -> None:
+        matrix = self._work if stepped else self._normal
+        if matrix[48] < 0:
+            matrix[48] = 0
+        to_floats(self.result, self._trial if stepped else self._point, 0, 6, 0)
+        to_floats(self._cost, matrix, 48, 1, 49)
+        to_floats(self.step, self._work, 42, 6, 49)
+
+    def solve(self, free: int, damping: int = 0) -> float:
+        if not self.eliminate(free, damping or 0):
+            return -1.0
+        to_floats(self.step, self._work, 42, 6, 49)
+        return abs(self._entry(self._normal, 48) - self._entry(self._work, 48))
+
+    def covariance(self, j: int, m: int) -> float:
+        return -self._entry(self._work, 7 * j + m if j > m else 7 * m + j)
+
+    def _entry(self, matrix: "array[int]", at: int) -> float:
+        to_floats(self._floats, matrix, at, 1, 49)
+        return self._floats[0]

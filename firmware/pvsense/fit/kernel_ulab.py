@@ -1,0 +1,148 @@
+"""The work over samples on whole arrays: ulab on a board that has it, numpy under CPython.
+
+Arithmetic is in place, in rows of one buffer. Only `interp` and `dot`, which have no `out`, make arrays.
+"""
+
+from math import log
+
+from pvsense.fit.kernel_float import FloatKernel
+from pvsense.fit.parameters import (
+    COUNT,
+    DRIFT,
+    IDEALITY,
+    MAX_CURRENT,
+    MAX_VOLTAGE,
+    MIN_CURRENT,
+    MIN_VOLTAGE,
+    SERIES,
+    SHUNT,
+    SOURCE,
+    TEMP,
+)
+from pvsense.model.lambert import log_omega
+
+try:
+    from ulab import numpy as np
+except ImportError:
+    import numpy as np
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from pvsense.scan import Scan
+
+# ln W against x. Its ends reach so far that the tails need no branch: `where` crashes some builds of ulab.
+_TABLE_X = np.array([-4096.0] + [n / 4 for n in range(-32, 32)] + [8 * 2 ** (n / 8) for n in range(73)])
+_TABLE_Y = np.array([log_omega(x) for x in _TABLE_X])
+
+_WORK_ROWS = 8  # voltage, current and time, then five for a pass; [J r] follows them
+_ROWS = _WORK_ROWS + COUNT + 1
+
+
+class UlabKernel(FloatKernel):
+    name = "ulab"
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._buffer = np.zeros(_ROWS * 64)
+        self._count = 0
+
+    def _lay_out(self, count: int) -> None:
+        if _ROWS * count > len(self._buffer):
+            self._buffer = np.zeros(_ROWS * count)
+        self._count = count
+        self._table = self._buffer[: _ROWS * count].reshape((_ROWS, count))
+        self._rows = list(self._table)
+        self._rows[2][:] = np.arange(count)
+        self._rows[2] *= 2.0 / (count - 1)
+        self._rows[2] -= 1.0
+
+    def load(self, scan: "Scan", volts: float, amps: float) -> bool:
+        if scan.count != self._count:
+            self._lay_out(scan.count)
+        v, i, _, power = self._rows[:4]
+        v[:] = np.array(memoryview(scan.volts)[: scan.count])
+        v /= volts
+        i[:] = np.array(memoryview(scan.amps)[: scan.count])
+        i /= amps
+        self.lowest, self.highest = int(np.argmin(v)), int(np.argmax(v))
+        if not (v[self.lowest] >= MIN_VOLTAGE and v[self.highest] <= MAX_VOLTAGE):
+            return False
+        if not (i[np.argmin(i)] >= MIN_CURRENT and i[np.argmax(i)] <= MAX_CURRENT):
+            return False
+        power[:] = v
+        power *= i
+        self.peak = int(np.argmax(power))
+        return bool(np.dot(v, i) < 1e9)  # ulab's argmin and argmax pass over a NaN
+
+    def _normal_equations(self, x: "list[float]", used: "list[int]") -> "list[list[float]]":
+        t, rs, g = x[TEMP], x[SERIES], x[SHUNT]
+        u = self._law.u(t)
+        a = self._law.a0 * x[IDEALITY] * t
+        k = 1.0 + rs * g
+        rows = self._rows
+        v, measured, time, i, w, gain, vd, per_u = rows[:_WORK_ROWS]
+
+        i[:] = time  # i starts as the source current
+        i *= x[DRIFT]
+        i += x[SOURCE]
+        vd[:] = i  # vd starts as the argument of omega
+        vd *= rs
+        vd += v
+        vd *= 1.0 / (a * k)
+        vd += log(rs / (a * k)) - u / a
+        self._omega(vd, w, gain)
+
+        per_u[:] = v  # i = (source − g·v − diode) / k, with diode = w·a·k / rs
+        per_u *= g
+        i -= per_u
+        i *= 1.0 / k
+        per_u[:] = w
+        per_u *= a / rs
+        i -= per_u
+        vd[:] = i
+        vd *= rs
+        vd += v
+        w += 1.0
+        gain[:] = 1.0 / k
+        gain /= w
+        per_u *= gain
+        per_u *= k / a
+
+        for place, j in enumerate(used):
+            column = rows[_WORK_ROWS + place]
+            if j == SOURCE:
+                column[:] = gain
+            elif j == SERIES:
+                column[:] = gain
+                column *= -g
+                column -= per_u
+                column *= i
+            elif j == SHUNT:
+                column[:] = vd
+                column *= gain
+                column *= -1.0
+            elif j == DRIFT:
+                column[:] = time
+                column *= gain
+            else:
+                column[:] = vd
+                column += t * self._law.u_per_t(t) - u if j == TEMP else -u
+                column *= per_u
+                column *= 1.0 / x[j]
+        end = _WORK_ROWS + len(used)
+        rows[end][:] = measured
+        rows[end] -= i
+        table = self._table[_WORK_ROWS : end + 1]
+        return np.dot(table, table.transpose()).tolist()
+
+    @staticmethod
+    def _omega(x: "np.ndarray", w: "np.ndarray", spare: "np.ndarray") -> None:
+        """W(eˣ) into `w`, by the table and one Newton step; `x` and `spare` are overwritten."""
+        guess = np.interp(x, _TABLE_X, _TABLE_Y)
+        np.exp(guess, out=w)
+        x -= guess
+        x += 1.0
+        spare[:] = w
+        spare += 1.0
+        w *= x
+        w /= spare
