@@ -12,6 +12,7 @@ import click
 from pvsense.model.module import Module
 from pvsense_host.assets import image_option
 from pvsense_host.boards import board_names
+from pvsense_host.broker import URL_FORM
 from pvsense_host.errors import UserError
 from pvsense_host.modules import module_option
 from pvsense_host.output import RecordWriter, format_option, messages
@@ -78,7 +79,7 @@ def _settings(_context: click.Context, _option: click.Parameter, pairs: tuple[st
 @_number("--knee", "SHARE", 0, 0.025, "How far the knee departs from the diode model, of Isc.", 0)
 @_number("--noise", "FACTOR", 0, 100, "Scales the sensors' noise.", 1)
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="Seeds the cells and the noise.")
-@click.option("--mqtt", metavar="URL", help="Publish as a board would, to mqtt://HOST:PORT.")
+@click.option("--mqtt", metavar="URL", help=f"Publish as a board would, to {URL_FORM}.")
 @click.option("--all-records", is_flag=True, help="Print the board's boot, state and day records too.")
 @format_option
 def command(

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 from pvsense_host import firmware_build
@@ -49,11 +50,14 @@ class EmulatedRig(Rig):
         filesystem: bytes | None = None,
         **options: Any,
     ) -> None:
+        self._clock: Any = SimpleNamespace(nanos=0)  # the sensors power up before the chip exists
         super().__init__(plant, **options)
         if self.board["chip"] != "rp2040":
             raise UserError(
                 f"{self.board['name']} has an ESP32, which is not emulated: use --runtime cpython"
             )
+        if image:
+            Emulator(image=image).require_mpy(firmware_build.MPY_VERSION)
         firmware = firmware_build.build() if firmware is None else firmware
         self.emulator = Emulator(firmware | self._initial_files, image, filesystem)
         mcu = self.emulator.mcu

@@ -21,7 +21,9 @@ _SIGNALS = {
     "out_amps": "output_amps",
     "temp_c": "board_temp_c",
 }
-_SIGNAL_HOLD_S = 50e-6  # the plant is not stepped more finely than this for a sensor
+# Sensors see the plant as it was up to this long ago: just after the converter was driven, and later.
+_SETTLING_HOLD_US, _SETTLED_HOLD_US = 50, 4000
+_SETTLING_US = 15_000
 
 
 class Rig(abc.ABC):
@@ -45,6 +47,7 @@ class Rig(abc.ABC):
         tolerance: float = 0.0,
     ) -> None:
         self.plant = plant
+        self._held_until = self._settled_at = 0
         self.board = choose_board(board, plant)
         converter = self.board["converter"]
         plant.synchronous = converter["synchronous"]
@@ -149,16 +152,18 @@ class Rig(abc.ABC):
     def _micros(self) -> int: ...
 
     def _signal(self, name: str) -> float:
-        plant, now = self.plant, self.now
-        if now - plant.time > _SIGNAL_HOLD_S:
-            plant.advance(now)
-        return getattr(plant, _SIGNALS[name])
+        now = self._micros()
+        if now >= self._held_until:
+            self.plant.advance(now / 1e6)
+            self._held_until = now + (_SETTLING_HOLD_US if now < self._settled_at else _SETTLED_HOLD_US)
+        return getattr(self.plant, _SIGNALS[name])
 
     def _drive(self, duty: float, enabled: bool) -> None:
         plant = self.plant
         if duty != plant.duty or enabled != plant.enabled:
             plant.advance(self.now)
             plant.drive(duty, enabled)
+            self._held_until, self._settled_at = 0, self._micros() + _SETTLING_US
 
     def _on_usb(self, data: bytes) -> None:
         self._usb_output += data

@@ -1,150 +1,147 @@
 """Reads the weather CSV: `time,irradiance,temperature`, in seconds, W/m² and cell °C."""
 
-import csv
-import gzip
-import io
-import json
 import math
 import re
-import zlib
 from array import array
 from collections.abc import Iterator
-from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
 
 from pvsense_host.curve import Floats
 from pvsense_host.errors import UserError
+from pvsense_host.output import messages
+from pvsense_host.readers.numbers import choose_numbers, is_missing
+from pvsense_host.readers.options import ReaderOptions
+from pvsense_host.readers.sheet import Row, Sheet, cell_at, is_comment
+from pvsense_host.readers.source import open_bytes, tables
+from pvsense_host.readers.times import Calendar, is_clock, is_date
 
-MAX_BYTES = 200_000_000
+MAX_ROWS = 5_000_000
 MAX_DAYS = 400
-_HEADER_LINES = 100
 _RANGES = {"irradiance": (-50, 2000, "W/m²"), "temperature": (-60, 120, "°C")}
-_UNITS = {"time": r"s|secs?|seconds?|utc", "irradiance": r"w[/_ ]?m.{0,3}", "temperature": r"(deg|.{0,2}) ?c"}
-_BLANKS = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
+_UNITS = {
+    "time": r"s|secs?|seconds?|utc|-",
+    "irradiance": r"w[/_ ]?m.{0,3}|-",
+    "temperature": r"(deg|\W)? ?c|-",
+}
+_HEADING = re.compile(r"(time|irradiance|temperature)(?:[\s_]*[(\[](.*)[)\]]|_(.*))?")
+_SPREADSHEET_DAYS = (36526, 55000)  # the years 2000 to 2050
 
 
 def read_weather(path: Path) -> tuple[Floats, Floats, Floats | None]:
     """Times, irradiances and, where the file has them, temperatures. A blank cell is bridged linearly."""
     try:
-        return _columns(_rows(_text(path)))
-    except (ValueError, csv.Error) as error:
+        with open_bytes(path) as stream:
+            for _, sheets in tables(stream, str(path), ReaderOptions()):
+                for sheet in sheets:
+                    for index, row in enumerate(sheet.head):
+                        if columns := _columns(row):
+                            return _Table(sheet, index, columns).read()
+        raise ValueError("no header with the columns time and irradiance (temperature is optional)")
+    except ValueError as error:
         raise UserError(f"{path}: {error}") from error
 
 
-def _text(path: Path) -> str:
-    with path.open("rb") as stream:
-        data = stream.read(MAX_BYTES + 1)
-    if data.startswith(b"\x1f\x8b"):
-        try:
-            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
-        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-            raise ValueError(f"the gzip data is damaged ({error})") from error
-    if len(data) > MAX_BYTES:
-        raise ValueError(f"a weather file may hold {MAX_BYTES // 1_000_000} MB at most")
-    return data.decode(json.detect_encoding(data), errors="replace")
-
-
-def _rows(text: str) -> Iterator[tuple[int, dict[str, str]]]:
-    """Each row's line number, and its cells under the names of the columns that matter."""
-    lines = enumerate(io.StringIO(text, newline=None), 1)
-    separator, names = _header(lines)
-    for number, line in lines:
-        cells = [cell.strip() for cell in _split(line, separator)]
-        if not any(cells) or line.lstrip().startswith("#"):
-            continue
-        if any(cells[len(names) :]):
+def _columns(row: Row) -> dict[str, int] | None:
+    """Where the columns are, if this is the header. Case is free, and a unit may follow a name."""
+    found = [(index, match) for index, cell in enumerate(row) if (match := _HEADING.fullmatch(cell.lower()))]
+    if not {"time", "irradiance"} <= {match[1] for _, match in found}:
+        return None
+    columns: dict[str, int] = {}
+    for index, match in found:
+        name, unit = match[1], (match[2] or match[3] or "").strip()
+        if unit and not re.fullmatch(_UNITS[name], unit):
+            if match[3] and any(other[0] == name for _, other in found):
+                continue  # such as time_zone beside time
             raise ValueError(
-                f"line {number} has more cells than the header's {len(names)}: {line.strip()!r:.80}"
+                f"the column {row[index]!r} is not in the units read here: seconds, W/m² and cell °C"
             )
-        row = dict(zip(names, cells, strict=False))
-        if separator != ",":
-            row = {name: cell.replace(",", ".") for name, cell in row.items()}
-        if _name(row.get("time", "")) != "time":
-            yield number, row
+        if columns.setdefault(name, index) != index:
+            raise ValueError(f"two columns are named {name}")
+    return columns
 
 
-def _split(line: str, separator: str) -> list[str]:
-    if separator == " ":
-        return line.split()
-    return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+class _Table:
+    def __init__(self, sheet: Sheet, header: int, columns: dict[str, int]) -> None:
+        self._sheet, self._header, self._columns = sheet, header, columns
+        numbers = [cell_at(row, index) for row in sheet.head[header + 1 :] for index in columns.values()]
+        self._numbers = choose_numbers(numbers, None, False, sheet.where)
+        self._calendar = Calendar(None)
+        for row in sheet.head[header + 1 :]:
+            self._calendar.see(cell_at(row, columns["time"]))
 
+    def read(self) -> tuple[Floats, Floats, Floats | None]:
+        times = array("d")
+        values = {name: array("d") for name in _RANGES}
+        for line, row in self._rows():
+            cell = cell_at(row, self._columns["time"])
+            seconds = self._seconds(cell, line)
+            if times and seconds < times[-1] - 1e-3:
+                raise ValueError(f"line {line}: time {cell} is earlier than the row before; sort the rows")
+            if times and seconds - times[0] > MAX_DAYS * 86400:
+                raise ValueError(f"line {line}: the weather lasts over {MAX_DAYS} days. Is time in seconds?")
+            times.append(max(seconds, times[-1] + 1e-6) if times else seconds)  # two at one time are a step
+            for name, column in values.items():
+                column.append(self._value(name, row, line))
+        irradiance = self._bridged("irradiance", times, values["irradiance"])
+        if len(times) < 2 or irradiance is None:
+            raise ValueError("it needs at least two rows with a time and an irradiance")
+        if _SPREADSHEET_DAYS[0] < times[0] < _SPREADSHEET_DAYS[1] and np.median(np.diff(times)) < 0.2:
+            raise ValueError(
+                f"time starts at {times[0]} and rises by fractions, as a spreadsheet's count of days does. "
+                "Give seconds from 0, or dates with times"
+            )
+        return np.array(times), irradiance, self._bridged("temperature", times, values["temperature"])
 
-def _name(heading: str) -> str:
-    """The column that a heading names, whatever its case, with or without its unit."""
-    match = re.fullmatch(
-        r"(time|irradiance|temperature)(?:[\s_]*[(\[](.*)[)\]]|_(.*))?", heading.strip().lower()
-    )
-    if not match:
-        return ""
-    name, unit = match[1], (match[2] or match[3] or "").strip()
-    if unit and not re.fullmatch(_UNITS[name], unit):
-        if match[3]:
-            return ""
-        raise ValueError(f"the column {heading!r} is in {unit}; the units are seconds, W/m² and °C")
-    return name
+    def _rows(self) -> Iterator[tuple[int, Row]]:
+        heading = self._sheet.head[self._header]
+        for line, row in enumerate(self._sheet.rows(self._header + 1), self._header + 2):
+            if line > MAX_ROWS:
+                raise ValueError(f"a weather file may have {MAX_ROWS:,} rows at most")
+            if not any(row) or is_comment(row) or row == heading or self._is_units(row):
+                continue
+            if any(row[len(heading) :]):
+                raise ValueError(f"line {line} has more cells than the header's {len(heading)}")
+            yield line, row
 
+    def _is_units(self, row: Row) -> bool:
+        cells = ((name, cell_at(row, index).lower().strip("()[]")) for name, index in self._columns.items())
+        return all(not cell or re.fullmatch(_UNITS[name], cell) for name, cell in cells)
 
-def _header(lines: Iterator[tuple[int, str]]) -> tuple[str, list[str]]:
-    for number, line in lines:
-        for separator in ",;\t| ":
-            names = [_name(cell) for cell in _split(line[:10_000].replace("\0", ""), separator)]
-            if "time" in names and "irradiance" in names and not line.startswith("#"):
-                if twice := [name for name in _UNITS if names.count(name) > 1]:
-                    raise ValueError(f"line {number} has two columns named {twice[0]}")
-                return separator, names
-        if number >= _HEADER_LINES:
-            break
-    raise ValueError("no header with the columns time and irradiance (temperature is optional)")
+    def _seconds(self, cell: str, line: int) -> float:
+        seconds = self._number(cell) if ":" not in cell else math.nan
+        if not math.isfinite(seconds) and (is_clock(cell) or is_date(cell)):
+            self._calendar.see(cell)
+            if self._calendar.doubt:
+                raise ValueError(
+                    f"line {line}: {cell!r} may have its day or its month first; write the year first"
+                )
+            found = self._calendar.seconds(cell)
+            seconds = math.nan if found is None else found
+        if not math.isfinite(seconds):
+            raise ValueError(f"line {line}: time is {cell[:40]!r}; give seconds, or dates with times")
+        return seconds
 
+    def _number(self, cell: str) -> float:
+        """NaN for a cell that names a unit: it could be °F, say."""
+        return math.nan if cell[-1:].isalpha() else self._numbers.read(cell)
 
-def _number(name: str, cell: str, line: int) -> float:
-    if cell.lower() in _BLANKS:
-        return math.nan
-    try:
-        value = float(cell.replace("−", "-"))
-    except ValueError:
-        raise ValueError(f"line {line}: {name} is {cell!r:.40}, which is not a number") from None
-    low, high, unit = _RANGES[name]
-    if not low <= value <= high:
-        raise ValueError(f"line {line}: {name} is {cell}, outside {low} to {high} {unit}")
-    return value
+    def _value(self, name: str, row: Row, line: int) -> float:
+        cell = cell_at(row, self._columns[name]) if name in self._columns else ""
+        value = self._number(cell)
+        low, high, unit = _RANGES[name]
+        if low <= value <= high or is_missing(cell):
+            return value
+        problem = "which is not a plain number" if math.isnan(value) else f"outside {low} to {high} {unit}"
+        raise ValueError(f"line {line}: {name} is {cell[:40]!r}, {problem}")
 
-
-def _seconds(cell: str, line: int) -> float:
-    try:
-        if math.isfinite(seconds := float(cell)):
-            return seconds
-    except ValueError:
-        pass
-    try:
-        moment = datetime.fromisoformat(cell)
-    except ValueError:
-        raise ValueError(
-            f"line {line}: time is {cell!r:.40}; give seconds, or ISO 8601 dates and times"
-        ) from None
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-
-
-def _columns(rows: Iterator[tuple[int, dict[str, str]]]) -> tuple[Floats, Floats, Floats | None]:
-    times, light, heat = array("d"), array("d"), array("d")
-    for line, row in rows:
-        seconds = _seconds(row.get("time", ""), line)
-        if times and seconds < times[-1] - 1e-3:
-            raise ValueError(f"line {line}: time {row['time']} is earlier than the row before; sort the rows")
-        if times and seconds - times[0] > MAX_DAYS * 86400:
-            raise ValueError(f"line {line}: the weather lasts over {MAX_DAYS} days. Is time in seconds?")
-        # Two rows at one time are a step.
-        times.append(max(seconds, times[-1] + 1e-6) if times else seconds)
-        light.append(_number("irradiance", row.get("irradiance", ""), line))
-        heat.append(_number("temperature", row.get("temperature", ""), line))
-    irradiance = _bridged(times, light)
-    if len(times) < 2 or irradiance is None:
-        raise ValueError("it needs at least two rows with a time and an irradiance")
-    return np.array(times), irradiance, _bridged(times, heat)
-
-
-def _bridged(times: "array[float]", values: "array[float]") -> Floats | None:
-    known = ~np.isnan(values)
-    return np.interp(times, np.array(times)[known], np.array(values)[known]) if known.any() else None
+    def _bridged(self, name: str, times: "array[float]", values: "array[float]") -> Floats | None:
+        known = np.isfinite(values)
+        if not known.any():
+            return None
+        if not known.all():
+            messages.print(
+                f"{self._sheet.where}: {np.sum(~known)} row(s) lack their {name}; it is interpolated."
+            )
+        return np.interp(times, np.array(times)[known], np.array(values)[known])
