@@ -9,6 +9,7 @@ With t = T / 298.15 K, each method's law for I0 comes to the same form for the d
 from math import log
 
 from pvsense.model import stc
+from pvsense.model.diode import voltage
 from pvsense.model.stc import BAND_GAP, T_STC, THERMAL_VOLTS, ZERO_CELSIUS
 
 TYPE_CHECKING = False
@@ -45,6 +46,8 @@ class Rating:
         self.u = self.a * (log(module.isc) - log(circuit["i0"]))
         self.rs = circuit["rs"] * module.isc / module.voc + self.cable
         self.g = module.voc / module.isc / circuit["rsh"]
+        self.voc = voltage(0.0, self.source, self.u, self.a, 0.0, self.g) if self.own_circuit else 1.0
+        self.imp = module.imp / module.isc
         self.fill_factor = module.vmp * module.imp / (module.voc * module.isc)
 
 
@@ -80,10 +83,12 @@ def law_2023(rating: Rating) -> Law:
     return _band_gap_law(rating, rating.thermal)
 
 
-def datasheet_law(rating: Rating, a0: float, u0: float) -> Law:
+def datasheet_law(rating: Rating, a0: float, g: float) -> Law:
     """I0 tied to the datasheet's Voc(T), so that the ideality does not move the temperature.
 
-    Voc has the datasheet's slope at 25 °C, and the slight bend that I0's factor T³ gives it.
+    Voc has the datasheet's slope at 25 °C, and the slight bend that I0's factor T³ gives it. `g` is the
+    shunt that the module had when its Voc was rated.
     """
+    u0 = rating.voc - a0 * log(rating.source - min(g, 0.2) * rating.voc)
     bend = (3.0 + rating.alpha) * a0
     return Law(a0, u0, rating.beta - a0 * rating.alpha + bend, bend)

@@ -1,0 +1,345 @@
+"""The anchored method: each kind of scan measures what it can see, and filters carry the rest.
+
+sweep   G, T, Rs, Rsh; in commissioning also the ideality
+anchor  G, T, Rs; the open-circuit sample is what parts T from Rs
+window  G, T
+"""
+
+from math import log, sqrt
+
+from pvsense.diagnose import commissioning, quality
+from pvsense.diagnose.baseline import Baseline, dimness
+from pvsense.diagnose.carried import SeriesFilter, ShuntFilter
+from pvsense.diagnose.corrections import Corrections
+from pvsense.diagnose.filters import median
+from pvsense.diagnose.fitting import MIN_SAMPLES, WEATHER, WITH_BOTH, WITH_IDEALITY, WITH_SERIES, clamp
+from pvsense.diagnose.health import LEAST_CREEP, LEAST_SHUNT, LEAST_STEP, Health
+from pvsense.diagnose.method import STATUS_OF_GRADE, Method
+from pvsense.diagnose.record import MISMATCH, NO_FIT, OK, UNSTABLE
+from pvsense.fit.parameters import IDEALITY, SERIES, SHUNT, SOURCE, TEMP
+from pvsense.model import laws
+from pvsense.scan import ANCHOR, SWEEP
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from pvsense.diagnose.fitting import Fitter
+    from pvsense.scan import Scan
+
+JUDGING_LIGHT = 0.35  # resistances are learnt and judged only above this
+_SHADE_LIGHT = 0.2  # below this the sun is low, and shadows are no news
+
+# A knee that is off by 1 % of Isc moves the window by less than this share of Voc. A greater jump is a
+# fault or a shadow, and only a sweep can say which.
+_JUMP = 0.012
+_WINDOW_JUMP = 0.04  # the same without an anchor
+
+# Cells lost to a shorted diode read as heat, but sharpen the knee where heat would blunt it.
+_LOST_CELLS_IDEALITY = 0.78
+_LOST_CELLS_HEAT = laws.relative_temperature(60.0)
+
+_RS_PER_A = 1.8  # how far an error in `a` moves Rs in full sun
+
+# Sweeps asked for outside the schedule: a reserve, refilled by each usable scan.
+_RESERVE = 8.0
+_REFILL = 0.04
+
+
+class Anchored(Method):
+    """Besides the estimates, leaves `delta` (ΔRs against the baseline) and its variance."""
+
+    SAVED = (
+        "windows sweeps t a0 a0_sd healthy_g commissioning baseline series shunt corrections health "
+        "reserve curiosity"
+    )
+
+    def __init__(self, fitter: "Fitter", power_limit: float, half_width: "float | None") -> None:
+        super().__init__(fitter, power_limit, half_width)
+        rating = fitter.rating
+        self.a0 = rating.a
+        self.a0_sd = 0.08 * rating.a
+        self.healthy_g = rating.g
+        self.commissioning = commissioning.Commissioning()
+        self.baseline = Baseline(rating.rs)
+        self.series = SeriesFilter()
+        self.shunt = ShuntFilter(rating.g)
+        self.corrections = Corrections()
+        self.health = Health()
+        self.reserve = _RESERVE
+        self.curiosity = 2  # 2: a sweep is needed; 1: it would help; 0: neither
+        self.delta = self.delta_var = self.dim = 0.0
+        self._peak_current = 1.0
+        self.resume()
+
+    def resume(self) -> None:
+        rating = self.fitter.rating
+        g = self.healthy_g * (1.0 + self.baseline.dim)
+        self.law = laws.datasheet_law(rating, self.a0, g)
+        self._rated_source = rating.source if rating.own_circuit else 1.0 + self.baseline.rs * g
+
+    def see_light(self, peak_current: float) -> None:
+        self._peak_current = peak_current
+        self.curiosity = 0
+        if not self.baseline.ready:
+            self.commissioning.see_light(peak_current)
+            self.curiosity = 2 if self.commissioning.bright else 0
+
+    def needs_sweep(self) -> bool:
+        return self.curiosity > 0 and self.reserve >= (1.0 if self.curiosity == 2 else _RESERVE / 2)
+
+    def run(self, scan: "Scan") -> "Iterator[None]":
+        swept = scan.evidence == SWEEP
+        guess = self._peak_current * 1.08
+        dim = dimness(guess)
+        rs = self.baseline.expected(dim, self.t) + self.series.delta
+        x = self.x = self.fitter.start(self.law, self.t, clamp(rs, SERIES), self.shunt.at(guess))
+        self.status = NO_FIT
+        if x[TEMP] > quality.HOTTEST and (swept or scan.evidence == ANCHOR):
+            self.status = MISMATCH
+            self.health.lost_volts = True
+        elif swept:
+            yield from self._sweep(scan, x)
+        else:
+            self._window(x, scan.evidence == ANCHOR)
+        if self._peak_current > _SHADE_LIGHT:
+            self._conclude(swept)
+
+    def _conclude(self, swept: bool) -> None:
+        health = self.health
+        if self.reserve < _RESERVE:
+            self.reserve += _REFILL
+        if self.status == OK:
+            health.see_regular(swept)
+        elif self.status == MISMATCH:
+            health.see_distorted(swept)
+            if swept:
+                self.series.delta = self.series.vouched  # whatever windows said since was the shadow's doing
+            if health.shade.on or health.bypass.on:
+                self.curiosity = 1
+        if swept:
+            health.blocked = self.status == MISMATCH
+        if health.needs_sweep():
+            self.curiosity = 2
+
+    def expected_g(self) -> float:
+        """The healthy module's shunt in the latest light."""
+        return self.healthy_g * self.light * (1.0 + self.baseline.dim)
+
+    def spend_sweep(self) -> None:
+        self.reserve -= 1.0
+
+    def _grade(self, residuals: quality.Residuals, x: "list[float]", found: bool) -> int:
+        grade = residuals.grade(self.fitter, self.law, x)
+        self.status = STATUS_OF_GRADE[grade]
+        if self.status == OK and (not found or self.fitter.solver.held & WEATHER):
+            self.status = NO_FIT
+        self.rms = self.fitter.rms
+        return grade
+
+    def _read_fit(self, x: "list[float]", with_series: bool) -> None:
+        """Take T, and the variances that the samples' noise alone accounts for."""
+        kernel = self.fitter.kernel
+        variance = self.rms * self.rms
+        self.t = x[TEMP]
+        self.light = x[SOURCE] / (self._rated_source + self.fitter.rating.alpha * (self.t - 1.0))
+        self.dim = dimness(self.light)
+        self.light_var = kernel.covariance(SOURCE, SOURCE) * variance
+        self.t_var = kernel.covariance(TEMP, TEMP) * variance
+        self.rs_var = kernel.covariance(SERIES, SERIES) * variance if with_series else 0.0
+
+    def _release(self, free: int) -> bool:
+        """Make the covariance of all of `free` available, though a bound held some."""
+        fitter = self.fitter
+        if fitter.solver.held and fitter.kernel.solve(free | fitter.drift, 0.0) < 0.0:
+            self.status = NO_FIT
+        return self.status == OK
+
+    def _window(self, x: "list[float]", anchored: bool) -> None:
+        fitter, series, corrections = self.fitter, self.series, self.corrections
+        dim = dimness(x[SOURCE])
+        offset = corrections.series.at(dim)
+        x[SERIES] = clamp(self.baseline.expected(dim, x[TEMP]) + series.delta - offset, SERIES)
+        measured = anchored or not series.known
+        if measured:
+            found = fitter.fit(self.law, x, WITH_SERIES, 1 << SHUNT if anchored else 0)
+        else:
+            found = fitter.fit(self.law, x, WEATHER, 1 << SERIES)
+        grade = self._grade(self.windows, x, found)
+        if not self._release(WITH_SERIES if measured else WEATHER):
+            return
+        self._read_fit(x, measured)
+        self.light *= 1.0 + corrections.source.at(dim)
+        self.rs = x[SERIES] + offset
+        self.delta = self.rs - self.baseline.expected(self.dim, self.t)
+        if anchored:
+            self._measure_series(grade, False)
+            if self.status == OK and self.light > JUDGING_LIGHT:
+                self._hear_shunt(dim)
+        elif measured:
+            # Nothing has parted T from Rs yet, and the window alone reads Rs up to a third high.
+            self._widen_rs((0.2 * self.rs) ** 2)
+        else:
+            self._carry_series(grade, dim)
+        if self.status == OK:
+            self.windows.learn()
+            self._finish(False, grade)
+
+    def _widen_rs(self, variance: float) -> None:
+        """An error in the voltage at one end of the scan is an error in both Rs and T."""
+        self.rs_var += variance
+        lever = 0.9 * self.light / self.fitter.rating.beta
+        self.t_var += variance * lever * lever
+
+    def _measure_series(self, grade: int, swept: bool) -> None:
+        series, light = self.series, self.light
+        noise = series.noise(light, self.rs_var)
+        self._widen_rs(noise - self.rs_var)
+        if not series.known:
+            series.reset(self.delta, noise + (0.1 * self.rs / light) ** 2)
+            return
+        surprise = self.delta - series.delta
+        if series.is_outlier(surprise, noise):
+            self._meet_outlier(surprise, noise, grade, swept)
+        elif light > JUDGING_LIGHT:
+            series.add(surprise, noise, light)
+            if self.baseline.ready and grade == quality.CLEAN:
+                self.baseline.add(self.dim, self.t, self.rs)
+
+    def _meet_outlier(self, surprise: float, noise: float, grade: int, swept: bool) -> None:
+        size = abs(surprise) * self.light
+        jump = size > _JUMP
+        if jump and surprise > 0.0 and (grade != quality.CLEAN or (self.health.blocked and not swept)):
+            self.status = MISMATCH
+            self.health.lost_volts = False
+            self.curiosity = 2
+        elif self.light > JUDGING_LIGHT:
+            needed = (1 if swept else 4) if jump else 2
+            if self.series.add_outlier(surprise, noise, self.light, needed):
+                if abs(surprise) > LEAST_STEP:
+                    self.baseline.restart()
+                    self.corrections.loosen()
+            elif jump:
+                self.status = UNSTABLE
+                self.curiosity = 2
+            elif size > LEAST_STEP:
+                self.curiosity = self.curiosity or 1
+
+    def _carry_series(self, grade: int, dim: float) -> None:
+        kernel, series, hint = self.fitter.kernel, self.series, self.corrections.series_hint
+        self._widen_rs(series.variance + 0.5 * series.noise(self.light, 0.0))
+        if self.light < JUDGING_LIGHT or kernel.solve(WITH_SERIES | self.fitter.drift, 0.0) < 0.0:
+            return
+        if hint.hear(dim, kernel.step[SERIES], kernel.covariance(SERIES, SERIES) * self.rms * self.rms):
+            series.add_hint(hint.surprise, hint.noise, self.light)
+        elif hint.repeats and abs(hint.surprise) * self.light > _WINDOW_JUMP:
+            self.status = MISMATCH if grade != quality.CLEAN or self.health.blocked else UNSTABLE
+            self.curiosity = 2
+        elif abs(hint.repeats) > 1:
+            self.curiosity = self.curiosity or 1
+
+    def _hear_shunt(self, dim: float) -> None:
+        kernel, hint = self.fitter.kernel, self.corrections.shunt_hint
+        if kernel.solve(WITH_BOTH | self.fitter.drift, 0.0) < 0.0:
+            return
+        if hint.hear(dim, kernel.step[SHUNT], kernel.covariance(SHUNT, SHUNT) * self.rms * self.rms):
+            self.shunt.add_hint(self.light, hint.surprise, hint.noise)
+        elif abs(hint.repeats) > 1 and abs(hint.surprise) > LEAST_SHUNT:
+            self.curiosity = self.curiosity or 1
+
+    def _sweep(self, scan: "Scan", x: "list[float]") -> "Iterator[None]":
+        fitter = self.fitter
+        commissioned = self.commissioning.bright == 2 and not self.baseline.ready and self._commission(x[:])
+        yield
+        grade = self._grade(self.sweeps, x, fitter.fit(self.law, x, WITH_BOTH))
+        if self._release(WITH_BOTH):
+            self._read_fit(x, True)
+            g_var = fitter.kernel.covariance(SHUNT, SHUNT) * self.rms * self.rms
+        lost = grade == quality.TOO_HOT
+        if grade in (quality.DOUBTFUL, quality.MISFIT) and x[TEMP] > _LOST_CELLS_HEAT:
+            yield
+            lost = self._lost_cells(x[:])
+        if lost or self.status != OK:
+            if lost or self.status == MISMATCH:
+                self.status = MISMATCH
+                self.health.lost_volts = lost
+            return
+        self.rs = x[SERIES]
+        self.delta = self.rs - self.baseline.expected(self.dim, self.t)
+        if commissioned:
+            self.series.reset(self.delta, self.series.noise(self.light, self.rs_var))
+        else:
+            self._measure_series(grade, True)
+        if self.status != OK:
+            return
+        if not self.health.series.seen or self.health.series.on:
+            self.sweeps.learn()  # not while a suspicion waits for a clean sweep
+        self.series.vouched = self.series.delta
+        self.shunt.add(self.light, x[SHUNT], g_var)
+        if abs(self.shunt.surprise) > 0.75 * LEAST_SHUNT:
+            self.curiosity = 2
+        self._finish(True, grade)
+        if self.shunt.repeats:
+            self.g, self.g_var = x[SHUNT], g_var
+        elif self.light > _SHADE_LIGHT:
+            yield
+            part = fitter.window_of(scan, self.law, x, self.power_limit, self.half_width)
+            if part.count > MIN_SAMPLES and fitter.load(part):
+                yield
+                yield from self.corrections.learn(fitter, self.law, x, self.g, dimness(x[SOURCE]))
+
+    def _lost_cells(self, x: "list[float]") -> bool:
+        fitter = self.fitter
+        fitter.fit(self.law, x, WITH_IDEALITY)
+        smooth = fitter.rms < 0.5 * self.rms
+        return smooth and x[IDEALITY] < _LOST_CELLS_IDEALITY and fitter.rms < 0.007 * x[SOURCE]
+
+    def _commission(self, x: "list[float]") -> bool:
+        fitter, plan = self.fitter, self.commissioning
+        found = fitter.fit(self.law, x, WITH_IDEALITY)
+        grade = self._grade(self.sweeps, x, found)
+        if grade != quality.CLEAN or not self._release(WITH_IDEALITY) or fitter.solver.held >> IDEALITY & 1:
+            return False
+        if x[TEMP] > _LOST_CELLS_HEAT and x[IDEALITY] * self.a0 < 0.7 * fitter.rating.explicit_a:
+            return False  # a diode that was shorted from the start is not this module's nature
+        covariance = fitter.kernel.covariance
+        rs_per_a0 = covariance(SERIES, IDEALITY) / covariance(IDEALITY, IDEALITY) / self.a0
+        plan.add(self.a0 * x[IDEALITY], x[SERIES], rs_per_a0, x[SHUNT], dimness(x[SOURCE]), x[TEMP])
+        self.a0 = median(plan.idealities)
+        self.reserve = min(self.reserve + 1.0, _RESERVE)  # only the failed tries are paid for
+        if len(plan.idealities) == commissioning.SWEEPS:
+            a0_sd, rs, rs_sd, self.healthy_g, dim, t = plan.finish()
+            self.a0_sd = sqrt(a0_sd * a0_sd + (0.01 * self.a0) ** 2)
+            self.baseline.commission(rs, rs_sd, dim, t)
+            self.curiosity = 0
+        self.resume()
+        return True
+
+    def _finish(self, swept: bool, grade: int) -> None:
+        """Add what is uncertain in the model to the variances, and pass the scan on to be judged."""
+        light, baseline = self.light, self.baseline
+        self.g = self.shunt.at(light)
+        self.g_var = self.shunt.line.variance(light)
+        doubt = baseline.doubt
+        self.delta_var = self.rs_var + doubt * doubt
+        error = _RS_PER_A * self.a0_sd / light
+        self.rs_var += error * error
+        error = self.a0_sd * log(light) / self.fitter.rating.beta
+        self.t_var += error * error + 1e-7
+        self.light_var += 0.5 * self.g_var + 1e-6 * light * light
+        if baseline.ready and light > JUDGING_LIGHT:
+            self._judge(swept and grade == quality.CLEAN)
+
+    def _judge(self, swept: bool) -> None:
+        series, health = self.series, self.health
+        extra = self.g - self.healthy_g - self.expected_g()
+        health.see_shunt(extra + self.shunt.surprise if swept else extra, swept)
+        if self.shunt.surprise > 0.75 * LEAST_SHUNT:
+            return  # until it is taken into the model, a new shunt reads as series resistance
+        floor = 2.5 * self.sweeps.usual.value
+        wobble = 4.0 * series.scatter.value
+        floor = (floor if floor > wobble else wobble) / self.light
+        doubt = self.baseline.doubt
+        step = (floor if floor > LEAST_STEP else LEAST_STEP) + doubt
+        creep = (floor if floor > LEAST_CREEP else LEAST_CREEP) + doubt + doubt
+        health.see_series(min(series.delta, self.delta) if swept else series.delta, step, creep, swept)

@@ -1,0 +1,138 @@
+"""Kalman filters that carry the slow parameters, Rs and the shunt, from one measurement to the next.
+
+Both take a lone outlier for a bad scan, and a repeated one for a step in the module.
+"""
+
+from pvsense.diagnose.filters import Line, Scale
+from pvsense.diagnose.saved import Saved
+from pvsense.model.stc import MIN_SHUNT
+
+_OUTLIER = 16.0  # four standard deviations, squared
+_MEAN_TO_SD = 1.25
+_LEAST_VARIANCE = 1e-8
+
+# Rs may wander by this share of a measurement's variance with each scan.
+_WANDER = 0.01
+# The window's errors last for many scans, so a hundred of them say no more than one.
+_WINDOW_REPEATS = 100.0
+
+
+def _repeat(repeats: int, surprise: float) -> int:
+    """Counts outliers in a row on one side; the sign is the side."""
+    side = 1 if surprise > 0.0 else -1
+    return repeats + side if repeats * side > 0 else side
+
+
+class SeriesFilter(Saved):
+    """`delta` is Rs less the baseline's expectation. `vouched` is its value after the last good sweep."""
+
+    SAVED = "known delta variance vouched repeats scatter"
+
+    def __init__(self) -> None:
+        self.known = False
+        self.delta = self.vouched = self.variance = 0.0
+        self.repeats = 0
+        self.scatter = Scale(0.0005)  # of a measurement's surprise, as a voltage
+
+    def noise(self, light: float, fit_variance: float) -> float:
+        """A measurement's variance: what the fit says, or what the scans have shown if that is more."""
+        sd = _MEAN_TO_SD * self.scatter.value / light
+        sd *= sd
+        return sd if sd > fit_variance else fit_variance + _LEAST_VARIANCE
+
+    def reset(self, delta: float, variance: float) -> None:
+        self.known = True
+        self.delta, self.variance, self.repeats = delta, variance, 0
+
+    def is_outlier(self, surprise: float, noise: float) -> bool:
+        return surprise * surprise > _OUTLIER * (noise + self.variance)
+
+    def add(self, surprise: float, noise: float, light: float) -> None:
+        variance = self.variance + _WANDER * noise
+        gain = variance / (variance + noise)
+        self.delta += gain * surprise
+        self.variance = gain * noise
+        self.repeats = 0
+        self.scatter.add(abs(surprise) * light)
+
+    def add_outlier(self, surprise: float, noise: float, light: float, needed: int) -> bool:
+        """True if it is the `needed`th in a row, and Rs has been moved to it."""
+        self.repeats = _repeat(self.repeats, surprise)
+        if abs(self.repeats) < needed:
+            self.scatter.add(abs(surprise) * light)
+            return False
+        self.reset(self.delta + surprise, noise)
+        return True
+
+    def add_hint(self, surprise: float, noise: float, light: float) -> None:
+        variance = self.variance + _WANDER * self.noise(light, 0.0)
+        gain = variance / (variance + _WINDOW_REPEATS * noise)
+        self.delta += gain * surprise
+        self.variance = variance - gain * variance
+
+
+class ShuntFilter(Saved):
+    """The shunt conductance: a part that follows the light, as a cell's does, and a part that does not."""
+
+    SAVED = "line scatter repeats surprise"
+
+    def __init__(self, rated: float) -> None:
+        self.line = Line(0.003, 0.03, 0.0002)
+        self.line.slope = rated
+        self.scatter = Scale(0.001, 30)
+        self.repeats = 0
+        self.surprise = 0.0  # of the last sweep, if that was an outlier
+
+    def at(self, light: float) -> float:
+        g = self.line.level + self.line.slope * light
+        return g if g > MIN_SHUNT else MIN_SHUNT
+
+    def add(self, light: float, g: float, fit_variance: float) -> None:
+        line = self.line
+        noise = max((_MEAN_TO_SD * self.scatter.value) ** 2, fit_variance, _LEAST_VARIANCE)
+        surprise = g - line.at(light)
+        variance = line.variance(light)
+        if variance < noise:
+            self.scatter.add(abs(surprise))
+        if surprise * surprise > _OUTLIER * (noise + variance):
+            agrees = abs(surprise - self.surprise) < 0.5 * abs(surprise)
+            self.repeats = _repeat(self.repeats, surprise)
+            self.surprise = surprise
+            if abs(self.repeats) < (2 if agrees else 3):
+                return
+            line.level_var += surprise * surprise
+        line.add(light, g, noise)
+        self.repeats, self.surprise = 0, 0.0
+
+    def add_hint(self, light: float, surprise: float, noise: float) -> None:
+        self.line.nudge(light, surprise, _WINDOW_REPEATS * noise)
+
+
+class Hint(Saved):
+    """What the window alone says of a parameter that it barely sees: its bias, and how far to trust it."""
+
+    SAVED = "bias scatter repeats"
+
+    def __init__(self) -> None:
+        self.bias = Line(0.03, 0.02, 0.001)
+        self.scatter = Scale(0.02)
+        self.repeats = 0
+        self.surprise = self.noise = 0.0
+
+    def teach(self, dim: float, step: float, fit_variance: float) -> None:
+        """From a sweep: the window asked for `step` when the parameter was known to be right."""
+        self.bias.add(dim, step, fit_variance + (_MEAN_TO_SD * self.scatter.value) ** 2)
+        self.repeats = 0
+
+    def hear(self, dim: float, step: float, fit_variance: float) -> bool:
+        """Sets `surprise` and `noise`. False for an outlier, which counts in `repeats`."""
+        surprise = self.surprise = step - self.bias.level - self.bias.slope * dim
+        noise = _MEAN_TO_SD * self.scatter.value
+        noise = self.noise = noise * noise + fit_variance
+        known = self.scatter.count > 5
+        self.scatter.add(abs(surprise))
+        if known and surprise * surprise > 9.0 * noise:
+            self.repeats = _repeat(self.repeats, surprise)
+            return False
+        self.repeats = 0
+        return known

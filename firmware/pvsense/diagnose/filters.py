@@ -1,0 +1,75 @@
+"""Small recursive estimators that the diagnosis is built from."""
+
+from pvsense.diagnose.saved import Saved
+
+
+def median(values: "list[float]") -> float:
+    ordered = sorted(values)
+    return (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2.0
+
+
+def spread(values: "list[float]") -> float:
+    """1.4826 times the median absolute deviation: a standard deviation that ignores outliers."""
+    middle = median(values)
+    return 1.4826 * median([abs(value - middle) for value in values])
+
+
+class Scale(Saved):
+    """A running mean of magnitudes over about `memory` values, which one wild value barely moves."""
+
+    SAVED = "value count"
+
+    def __init__(self, guess: float, memory: int = 100) -> None:
+        self.value = guess
+        self.count = 0
+        self._memory = memory
+
+    def add(self, size: float) -> None:
+        if self.count < self._memory:
+            self.count += 1
+        value = self.value
+        if self.count > 3 and size > 3.0 * value:
+            size = 3.0 * value + 1e-6
+        self.value = value + (size - value) / self.count
+
+
+class Line(Saved):
+    """A Kalman filter for y = level + slope·x, in which the level wanders by `wander` a measurement."""
+
+    SAVED = "level slope level_var slope_var covariance"
+
+    def __init__(self, level_sd: float, slope_sd: float, wander: float) -> None:
+        self.level = self.slope = self.covariance = 0.0
+        self.level_var = level_sd * level_sd
+        self.slope_var = slope_sd * slope_sd
+        self._wander = wander * wander
+
+    def variance(self, x: float) -> float:
+        return abs(self.level_var + x * (2.0 * self.covariance + x * self.slope_var))
+
+    def at(self, x: float) -> float:
+        return self.level + self.slope * x
+
+    def add(self, x: float, y: float, variance: float) -> None:
+        self.level_var += self._wander
+        self.slope_var += self._wander
+        self.nudge(x, y - self.at(x), variance)
+
+    def nudge(self, x: float, surprise: float, variance: float) -> None:
+        """Take a measurement that lies `surprise` above the line, with no time passing."""
+        to_level = self.level_var + self.covariance * x
+        to_slope = self.covariance + self.slope_var * x
+        total = abs(to_level + to_slope * x) + variance
+        level_gain = to_level / total
+        slope_gain = to_slope / total
+        self.level += level_gain * surprise
+        self.slope += slope_gain * surprise
+        self.level_var -= level_gain * to_level
+        self.slope_var -= slope_gain * to_slope
+        self.covariance -= level_gain * to_slope
+
+
+def ridge(xx: float, xz: float, zz: float, xy: float, zy: float) -> "tuple[float, float, float]":
+    """The two slopes of a regression from its sums of products, and the determinant."""
+    determinant = max(xx * zz - xz * xz, 1e-6 * xx * zz)
+    return (zz * xy - xz * zy) / determinant, (xx * zy - xz * xy) / determinant, determinant

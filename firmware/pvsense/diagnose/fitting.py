@@ -1,0 +1,131 @@
+"""What every method does with a scan: start near the answer, fit, and look at what is left over."""
+
+from math import exp, log, sqrt
+
+from pvsense.fit.parameters import DRIFT, IDEALITY, LOWER, SERIES, SHUNT, SOURCE, TEMP, UPPER
+from pvsense.fit.solver import Solver
+from pvsense.model.diode import current
+from pvsense.scan import ANCHOR, WINDOW, Scan
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from pvsense.model.laws import Law, Rating
+
+MIN_SAMPLES = 5
+
+WEATHER = 1 << SOURCE | 1 << TEMP
+WITH_SERIES = WEATHER | 1 << SERIES
+WITH_BOTH = WITH_SERIES | 1 << SHUNT
+WITH_IDEALITY = WITH_BOTH | 1 << IDEALITY
+
+_PARAMETER_COUNT = {WEATHER: 2, WITH_SERIES: 3, WITH_BOTH: 4, WITH_IDEALITY: 5}
+
+
+def clamp(value: float, parameter: int) -> float:
+    if value < LOWER[parameter]:
+        return LOWER[parameter]
+    return UPPER[parameter] if value > UPPER[parameter] else value
+
+
+def circuit(law: "Law", x: "list[float]") -> "tuple[float, float, float, float, float]":
+    """The arguments of the functions in `diode`."""
+    t = x[TEMP]
+    return x[SOURCE], law.u(t), law.a0 * x[IDEALITY] * t, x[SERIES], x[SHUNT]
+
+
+class Fitter:
+    """Fits the scan last loaded. Afterwards `rms` is the current's residual, corrected for the fit's freedom."""
+
+    def __init__(self, rating: "Rating", kernel: "Any") -> None:
+        self.rating = rating
+        self.kernel = kernel
+        self.solver = Solver(kernel)
+        self.rms = 0.0
+        self.drift = 0  # the DRIFT bit, where the scan can show it
+        self.scan = self._part = Scan(0)
+
+    def load(self, scan: Scan) -> bool:
+        self.scan = scan
+        self.drift = 1 << DRIFT if scan.timed and scan.count > MIN_SAMPLES + 2 else 0
+        return self.kernel.load(scan, self.rating.volts, self.rating.amps)
+
+    def start(self, law: "Law", t: float, rs: float, g: float) -> "list[float]":
+        """Parameters that put the model through the end samples, given guesses of T and the resistances."""
+        scan, volts, amps = self.scan, self.rating.volts, self.rating.amps
+        u, a = law.u(t), law.a0 * t
+        end = self.kernel.lowest
+        i = scan.amps[end] / amps
+        vd = scan.volts[end] / volts + i * rs
+        source = clamp(i + g * vd + (exp((vd - u) / a) if vd + 3.0 * a < u else 0.05 * i), SOURCE)
+        end = self.kernel.highest
+        i = scan.amps[end] / amps
+        vd = scan.volts[end] / volts + i * rs
+        log_diode = log(max(source - i - g * vd, 0.003))
+        t += (vd - u - a * log_diode) / (law.slope - law.bend + law.a0 * log_diode)
+        return [source, clamp(t, TEMP), rs, g, 1.0, 0.0]
+
+    def fit(self, law: "Law", x: "list[float]", free: int, watched: int = 0) -> bool:
+        """Fit the set `free` of `x` in place. If `x` led nowhere, try once more from the datasheet."""
+        solver = self.solver
+        freedom = self.scan.count - _PARAMETER_COUNT[free] - (self.drift > 0)
+        free |= self.drift
+        found = solver.fit(law, x, free, watched)
+        if not found:
+            rs = self.rating.rs if free >> SERIES & 1 else x[SERIES]
+            g = self.rating.g * x[SOURCE] if free >> SHUNT & 1 else x[SHUNT]
+            rs, g = clamp(rs, SERIES), clamp(g, SHUNT)
+            x[:] = self.start(law, self.start(law, 1.0, rs, g)[TEMP], rs, g)
+            found = solver.fit(law, x, free, watched)
+        self.rms = sqrt(solver.cost / (freedom if freedom > 0 else 1)) + 1e-6
+        return found
+
+    def noise(self, law: "Law", x: "list[float]") -> float:
+        """The part of the residual that changes from one sample to the next, which a shape does not."""
+        scan, volts, amps = self.scan, self.rating.volts, self.rating.amps
+        source, u, a, rs, g = circuit(law, x)
+        count = scan.count - (scan.evidence == ANCHOR)
+        ramp = 2.0 * x[DRIFT] / (scan.count - 1)
+        source -= x[DRIFT]
+        total = before = 0.0
+        for n in range(count):
+            residual = scan.amps[n] / amps - current(scan.volts[n] / volts, source + ramp * n, u, a, rs, g)
+            if n:
+                total += (residual - before) ** 2
+            before = residual
+        return sqrt(total / (2 * count - 2))
+
+    def window_of(
+        self, sweep: Scan, law: "Law", x: "list[float]", power_limit: float, half_width: "float | None" = None
+    ) -> Scan:
+        """What an anchor scan would have held of a sweep fitted as `x`, with the light's drift taken out."""
+        volts, amps, count = sweep.volts, sweep.amps, sweep.count
+        if len(self._part.volts) <= count:
+            self._part = Scan(count + 1)
+        part = self._part
+        part.start(ANCHOR)
+        powers = [volts[n] * amps[n] for n in range(count)]
+        most = max(powers)
+        centre = volts[powers.index(most)]
+        least = power_limit * most
+        if half_width:
+            chosen = [n for n in range(count) if abs(volts[n] - centre) <= half_width]
+        else:
+            chosen = [n for n in range(count) if powers[n] >= least]
+        chosen.append(min(range(count), key=lambda n: abs(amps[n]) if volts[n] >= centre else 1e9))
+        unit = self.rating.amps
+        lag = x[SERIES] / (law.a0 * x[TEMP])
+        for n in chosen:
+            i = amps[n]
+            if x[DRIFT]:
+                gain = 1.0 / (1.0 + lag * abs(x[SOURCE] - i / unit))
+                i -= unit * x[DRIFT] * (2.0 * n / (count - 1) - 1.0) * gain
+            part.add(volts[n], i)
+        return part
+
+
+def drop_anchor(part: Scan) -> Scan:
+    part.count -= 1
+    part.evidence = WINDOW
+    return part

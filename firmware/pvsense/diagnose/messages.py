@@ -1,0 +1,41 @@
+"""The verdict as a sentence for a person: what was seen, and what to check."""
+
+from pvsense.diagnose import record
+from pvsense.diagnose.commissioning import SWEEPS
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from pvsense.diagnose.anchored import Anchored
+
+NO_VERDICT = "This method cannot confirm a fault by a sweep, so it gives no verdict. Use the anchored method."
+
+
+def sentence(verdict: str, method: "Anchored") -> str:
+    rating = method.fitter.rating
+    if verdict == record.SERIES_RESISTANCE:
+        delta = method.series.delta
+        return (
+            f"Series resistance is {1000 * delta * rating.ohms:.0f} milliohm above its baseline, which costs "
+            f"about {100 * delta * rating.imp**2 / rating.fill_factor:.1f} % of the power in full sun. "
+            "Check the connectors, cables and junction box for corrosion or heat, then the cells' solder joints."
+        )
+    if verdict == record.SHUNTED:
+        return (
+            f"Current leaks past the cells: the shunt resistance has fallen to "
+            f"{rating.ohms / method.shunt.at(1.0):.0f} ohm. Check for moisture in the junction box, a leaking "
+            "bypass diode, cracked cells and potential-induced degradation."
+        )
+    if verdict == record.SHADED:
+        return (
+            "The curve has a step or a bend, so some cells give less current than the rest. "
+            "Check for shade, leaves, droppings or snow; if the glass is clear, for a cracked cell."
+        )
+    if verdict == record.BYPASS_DIODE:
+        return (
+            "The open-circuit voltage is lower than heat can explain, as if a group of cells were missing. "
+            "Check the bypass diodes for a short circuit, and that the module file matches the panel."
+        )
+    if verdict == record.LEARNING:
+        done = len(method.commissioning.idealities)
+        return f"Learning this module: {done} of {SWEEPS} sweeps taken in good, even light."
+    return "No fault is seen: series and shunt resistance are at their baselines."

@@ -1,0 +1,136 @@
+"""The methods of Lappalainen et al., 2020 and 2023: G, T, Rs and Rsh, all from the samples at hand."""
+
+from pvsense.diagnose.filters import ridge
+from pvsense.diagnose.fitting import MIN_SAMPLES, WITH_BOTH, clamp, drop_anchor
+from pvsense.diagnose.method import STATUS_OF_GRADE, Method
+from pvsense.diagnose.record import NO_FIT, OK
+from pvsense.fit.parameters import SERIES, SHUNT, SOURCE, TEMP
+from pvsense.model import laws
+from pvsense.scan import SWEEP
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from pvsense.diagnose.fitting import Fitter
+    from pvsense.scan import Scan
+
+_TRAINING_SWEEPS = 10
+_TRAINING_LIGHT = 0.55
+_TRAINING_TRIES = 50
+_POWER_LIMITS = (0.0, 0.14, 0.28, 0.42, 0.56, 0.7, 0.8, 0.86, 0.92, 0.98)
+
+
+class Lappalainen2020(Method):
+    SAVED = "windows sweeps t warm_rs g"
+
+    def __init__(self, fitter: "Fitter", power_limit: float, half_width: "float | None") -> None:
+        super().__init__(fitter, power_limit, half_width)
+        self.law = laws.law_2020(fitter.rating)
+        self.warm_rs = clamp(self.rs, SERIES)
+        self.g = clamp(self.g, SHUNT)
+
+    def run(self, scan: "Scan") -> "Iterator[None]":
+        fitter, law = self.fitter, self.law
+        x = self.x = fitter.start(law, self.t, self.warm_rs, self.g)
+        found = fitter.fit(law, x, WITH_BOTH)
+        residuals = self.sweeps if scan.evidence == SWEEP else self.windows
+        self.status = STATUS_OF_GRADE[residuals.grade(fitter, law, x)]
+        if self.status == OK and not (found and self._find_variances()):
+            self.status = NO_FIT
+        if self.status == OK:
+            residuals.learn()
+            self.rms = fitter.rms
+            self.t, self.g = x[TEMP], x[SHUNT]
+            self.rs = self.warm_rs = x[SERIES]
+            self.light = x[SOURCE] / (self._rated_source(x) + fitter.rating.alpha * (self.t - 1.0))
+            yield from self._scale(scan)
+
+    def _find_variances(self) -> bool:
+        fitter = self.fitter
+        kernel = fitter.kernel
+        if fitter.solver.held and kernel.solve(WITH_BOTH | fitter.drift, 0.0) < 0.0:
+            return False
+        variance = fitter.rms * fitter.rms
+        self.light_var, self.t_var, self.rs_var, self.g_var = (
+            abs(kernel.covariance(j, j)) * variance for j in (SOURCE, TEMP, SERIES, SHUNT)
+        )
+        return True
+
+    def _rated_source(self, x: "list[float]") -> float:
+        return self.fitter.rating.source
+
+    def _scale(self, scan: "Scan") -> "Iterator[None]":
+        return iter(())
+
+
+class Lappalainen2023(Lappalainen2020):
+    """Rs is scaled to the whole curve's by a quadratic in the power limit (eq. 8 to 10)."""
+
+    SAVED = Lappalainen2020.SAVED + " trained tries bright totals counts quadratic"
+
+    def __init__(self, fitter: "Fitter", power_limit: float, half_width: "float | None") -> None:
+        super().__init__(fitter, power_limit, half_width)
+        self.law = laws.law_2023(fitter.rating)
+        self.trained = self.tries = 0
+        self.bright = True
+        self.totals = [0.0] * len(_POWER_LIMITS)
+        self.counts = [0] * len(_POWER_LIMITS)
+        self.quadratic = [0.0, 0.0, 1.0]
+
+    def see_light(self, peak_current: float) -> None:
+        self.bright = peak_current > _TRAINING_LIGHT
+        self.tries += self.trained < _TRAINING_SWEEPS and self.bright
+
+    def needs_sweep(self) -> bool:
+        # A module that is shaded for good is not swept on every scan.
+        eager = self.tries < _TRAINING_TRIES or self.tries % 20 == 0
+        return self.trained < _TRAINING_SWEEPS and self.bright and eager
+
+    def _rated_source(self, x: "list[float]") -> float:
+        return 1.0 + x[SERIES] * x[SHUNT]
+
+    def _scale(self, scan: "Scan") -> "Iterator[None]":
+        if scan.evidence == SWEEP:
+            if self.trained < _TRAINING_SWEEPS and self.bright:
+                yield from self._train(scan)
+            return
+        limit = self.power_limit
+        if self.half_width:  # the power limit that the voltage window amounts to
+            powers = [scan.volts[n] * scan.amps[n] for n in range(scan.count)]
+            limit = min(powers) / max(powers)
+        c1, c2, c3 = self.quadratic
+        factor = c3 / ((c1 * limit + c2) * limit + c3)
+        self.rs *= factor
+        self.rs_var *= factor * factor
+
+    def _train(self, sweep: "Scan") -> "Iterator[None]":
+        fitter, law = self.fitter, self.law
+        x = self.x
+        for index, limit in enumerate(_POWER_LIMITS):
+            yield
+            part = drop_anchor(fitter.window_of(sweep, law, self.x, limit))
+            if part.count > MIN_SAMPLES and fitter.load(part):
+                x = fitter.start(law, x[TEMP], x[SERIES], x[SHUNT])
+                if fitter.fit(law, x, WITH_BOTH):
+                    self.totals[index] += x[SERIES]
+                    self.counts[index] += 1
+        self.trained += 1
+        if self.trained == _TRAINING_SWEEPS:
+            means = [(p, total / n) for p, total, n in zip(_POWER_LIMITS, self.totals, self.counts) if n]
+            if len(means) > 3:
+                c1, c2, c3 = fit_quadratic(means)
+                if all((c1 * p + c2) * p + c3 > 0.0 for p in _POWER_LIMITS):
+                    self.quadratic = [c1, c2, c3]
+
+
+def fit_quadratic(points: "list[tuple[float, float]]") -> "tuple[float, float, float]":
+    """c1, c2 and c3 of the least-squares y = c1·p² + c2·p + c3."""
+    rows = [(p * p, p, y) for p, y in points]
+    means = [sum(column) / len(rows) for column in zip(*rows)]
+    sums = [
+        sum((row[j] - means[j]) * (row[k] - means[k]) for row in rows)
+        for j, k in ((0, 0), (0, 1), (1, 1), (0, 2), (1, 2))
+    ]
+    c1, c2, _ = ridge(*sums)
+    return c1, c2, means[2] - c1 * means[0] - c2 * means[1]

@@ -1,0 +1,40 @@
+"""Sera's two estimates of Rs from the slope of a sweep's own samples."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from pvsense.model.laws import Rating
+    from pvsense.scan import Scan
+
+_NEAR_OPEN_CIRCUIT = 0.25  # of Isc: about the last volt of a module, as Sera suggests
+_BAND = 0.12  # of rated Isc, either side of the second method's current
+
+
+def _slope(scan: "Scan", low: float, high: float) -> "float | None":
+    """−dV/dI by least squares over the samples between two currents, if they span a third of that."""
+    chosen = [n for n in range(scan.count) if low <= scan.amps[n] <= high]
+    amps = [scan.amps[n] for n in chosen]
+    if not amps or max(amps) - min(amps) < (high - low) / 3.0:
+        return None
+    mean = sum(amps) / len(amps)
+    first = scan.volts[chosen[0]]
+    rise = sum([(i - mean) * (scan.volts[n] - first) for n, i in zip(chosen, amps)])
+    return -rise / sum([(i - mean) * (i - mean) for i in amps])
+
+
+def add_slopes(
+    record: "dict[str, Any]", rating: "Rating", sweep: "Scan", isc: float, a: float, light: float, t: float
+) -> None:
+    """Both are slopes, and so hold the diode's own resistance besides Rs. `isc` and `a` are per unit."""
+    cable = rating.cable * rating.ohms
+    amps = isc * rating.amps
+    slope = _slope(sweep, -0.02 * amps, _NEAR_OPEN_CIRCUIT * amps)
+    if slope is not None:
+        record["rs_sera1_ohm"] = slope + a / isc * (light / t - 1.0) * rating.ohms - cable
+    # A fixed distance below Isc, which at STC is at 0.75·Imp, makes the slope the same in any light.
+    middle = isc - (1.0 - 0.75 * rating.imp)
+    if middle > _BAND:
+        slope = _slope(sweep, (middle - _BAND) * rating.amps, (middle + _BAND) * rating.amps)
+        if slope is not None:
+            record["rs_sera2_ohm"] = slope - cable

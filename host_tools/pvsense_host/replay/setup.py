@@ -1,0 +1,45 @@
+"""Opens the runtime for a replay, and keeps what it has learnt in a file."""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pvsense.model.module import Module
+from pvsense_host.errors import UserError
+from pvsense_host.replay.runner import LocalRuntime, Runtime
+
+MAX_STATE_BYTES = 1 << 20
+
+
+def open_runtime(
+    name: str, module: Module, settings: Mapping[str, Any], state: dict[str, Any] | None, image: Path | None
+) -> Runtime:
+    try:
+        if name == "cpython":
+            return LocalRuntime(module, settings, state)
+        from pvsense_host.replay.rp2040 import EmulatedRuntime
+
+        return EmulatedRuntime(module, dict(settings), state, image)
+    except (ValueError, TypeError) as error:
+        raise UserError(f"cannot start the estimator: {error}") from error
+
+
+def read_state(path: Path) -> dict[str, Any]:
+    if path.stat().st_size > MAX_STATE_BYTES:
+        raise UserError(f"{path} is over {MAX_STATE_BYTES >> 20} MB, so it is no saved state")
+    try:
+        state = json.loads(path.read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise UserError(f"{path} is not a state written by --save-state: {error}") from error
+    if not isinstance(state, dict):
+        raise UserError(f"{path} is not a state written by --save-state: it holds no JSON object")
+    return state
+
+
+def write_state(path: Path, state: Mapping[str, Any]) -> None:
+    """Replaces the file in one step, so that an interruption leaves the old one."""
+    partial = path.with_name(path.name + ".partial")
+    partial.write_text(json.dumps(state) + "\n")
+    os.replace(partial, path)
