@@ -22,6 +22,7 @@ from pvsense.scan import Scan
 
 scan = Scan()
 estimator = None
+tidy = gc.collect
 
 def begin(module, settings, state):
     global estimator
@@ -32,7 +33,7 @@ def begin(module, settings, state):
 
 def estimate(*fields):
     scan.count, scan.evidence, scan.timed, scan.day, scan.ambient_c = fields
-    gc.collect()
+    tidy()
     started = time.ticks_us()
     record = estimator.estimate(scan)
     record["fit_ms"] = time.ticks_diff(time.ticks_us(), started) / 1000
@@ -51,13 +52,13 @@ def serve():
                 raise
             reply = {"refused": str(error)}
         sys.stdout.buffer.write(encode(reply) + b"\\n")
-
-serve()
 """
 
 
 class EmulatedRuntime:
     """Has the methods of `runner.LocalRuntime`. `fit_ms` is by the board's clock, at 125 MHz."""
+
+    agent = _AGENT
 
     def __init__(
         self,
@@ -68,30 +69,31 @@ class EmulatedRuntime:
     ) -> None:
         self._board = Emulator(firmware_build.build(only=_FIRMWARE, main=False), image)
         self._board.require_mpy(firmware_build.MPY_VERSION)
-        self._board.start(_AGENT)
+        self._board.start(self.agent + "\nserve()")
         self.wish: str
-        self._volts, self._amps, self.settings = self._ask("begin", module.to_dict(), settings, state)
+        self._volts, self._amps, self.settings = self.ask("begin", module.to_dict(), settings, state)
 
     def estimate(self, scan: Scan) -> dict[str, Any]:
         """The samples go straight into the board's buffers, where its own sensors would put them."""
         self._board.poke(self._volts, scan.volts[: scan.count].tobytes())
         self._board.poke(self._amps, scan.amps[: scan.count].tobytes())
-        record = self._ask("estimate", scan.count, scan.evidence, scan.timed, scan.day, scan.ambient_c)
+        record = self.ask("estimate", scan.count, scan.evidence, scan.timed, scan.day, scan.ambient_c)
         return {**record, "curve": scan.curve, "time": scan.time}
 
     def fitted_current(self, volts: float) -> float | None:
-        return self._ask("call", "fitted_current", volts)
+        return self.ask("call", "fitted_current", volts)
 
     def state(self) -> dict[str, Any]:
-        return self._ask("call", "state")
+        return self.ask("call", "state")
 
     def trend(self) -> dict[str, Any] | None:
-        return self._ask("call", "trend")
+        return self.ask("call", "trend")
 
     def close(self) -> None:
         self._board.stop()
 
-    def _ask(self, name: str, *arguments: Any) -> Any:
+    def ask(self, name: str, *arguments: Any) -> Any:
+        """Call a function of the agent, with and for JSON values."""
         self._board.write(json.dumps([name, arguments], ensure_ascii=False).encode() + b"\n")
         reply = json.loads(self._board.read_line())
         if "refused" in reply:

@@ -9,7 +9,7 @@ import sys
 from pvsense.fit.fixed.arithmetic import reciprocal
 
 if sys.implementation.name != "micropython":
-    from pvsense.fit.fixed.viper_cpython import const, micropython, ptr32
+    from pvsense.fit.fixed.viper_cpython import const, micropython, ptr32, uint
 
 _LOW = const(16383)
 _SIZE = const(7)
@@ -17,7 +17,7 @@ _RESIDUAL = const(6)
 _COST = const(48)
 _EXPONENT = const(49)
 _NOTHING = const(-4000)  # the exponent of zero
-_NOISE = const(4)  # a pivot's mantissa that is no more than rounding
+_NOISE = const(8)  # a pivot's mantissa that is no more than rounding
 _UNIT_DAMPING = const(24)
 _SCALED_COLUMNS = const(0b10110)  # T, Rs and ideality; see `circuit.prepare`
 MATRIX_WORDS = 98
@@ -29,74 +29,54 @@ SPARE_WORDS = 21
 
 
 @micropython.viper
-def _normalise(rows: ptr32, start: int, end: int) -> int:
-    """Shift a row as far left as keeps each word below 2²⁹ and their squares' sum below 2⁵⁸."""
-    n = start
-    top = 1
-    total = end - n
-    while n < end:
-        word = rows[n]
-        word ^= word >> 31
-        top |= word
-        total += word >> 9
-        n += 1
-    # The squares sum to no more than top·total·2⁹.
-    shift = 0
-    while top >> 29 or ((top >> 16) + 1) * ((total >> 16) + 1) >> 17:
-        top = (top >> 1) + 1
-        total = (total >> 1) + 1
-        shift -= 1
-    top += 1
-    while top < 1 << 28 and ((top >> 15) + 1) * ((total >> 15) + 1) < 1 << 17:
-        top <<= 1
-        total <<= 1
-        shift += 1
-    if shift > 0:
-        while n > start:
-            n -= 1
-            rows[n] = rows[n] << shift
-    elif shift:
-        while n > start:
-            n -= 1
-            rows[n] = rows[n] >> 0 - shift
-    return shift
-
-
-@micropython.viper
 def accumulate(rows: ptr32, normal: ptr32, spare: ptr32, count: int, columns: int, power: int) -> bool:
     """Form the equations of the set `columns` in `normal`, unless the cost that it holds is lower.
 
-    A negative cost there stands for none.
+    A negative cost there stands for none. Each row is left scaled to 20 bits.
     """
+    drop = 1  # bits that each product gives up, so that their sum stays below 2²⁹
+    while count - 1 >> drop - 1:
+        drop += 1
     columns |= 1 << _RESIDUAL
     j = _RESIDUAL
     while j >= 0:
         if columns >> j & 1:
-            own = -12 - int(_normalise(rows, j * count, j * count + count))
-            if _SCALED_COLUMNS >> j & 1:
-                own += power
-            spare[j] = own
+            first = ptr32(uint(rows) + (j * count << 2))
+            top = 1
+            n = count
+            while n:
+                n -= 1
+                a = first[n]
+                top |= a ^ a >> 31
+            up = 0
+            while not top >> 30:
+                top <<= 1
+                up += 1
+            n = count
+            while n:
+                n -= 1
+                first[n] = first[n] << up >> 11
+            spare[j] = (power if _SCALED_COLUMNS >> j & 1 else 0) - 15 - up
+
             m = j
             while m < _SIZE:
                 if columns >> m & 1:
-                    n = j * count
-                    end = n + count
-                    apart = m * count - n
-                    total = count * 3 >> 2  # what the shifts below lose on average
-                    while n < end:
-                        a = rows[n]
-                        b = rows[n + apart]
-                        total += (a >> 14) * (b >> 14) + (
-                            (a >> 14) * (b & _LOW) + (a & _LOW) * (b >> 14) >> 14
-                        )
-                        n += 1
-                    exponent = own + spare[m]
+                    second = ptr32(uint(rows) + (m * count << 2))
+                    total = count >> 1  # what the last shift loses on average
+                    n = count
+                    while n:
+                        n -= 1
+                        a = first[n]
+                        b = second[n]
+                        total += (a >> 10) * b + ((a & 1023) * b >> 10) >> drop
+                    exponent = spare[j] + spare[m] + 10 + drop
                     if j == _RESIDUAL and normal[_COST] >= 0:
                         limit = normal[_COST] + (normal[_COST] >> 10)
                         shift = exponent - normal[_COST + _EXPONENT]
-                        if shift > 30 or (shift >= 0 and total > limit >> shift):
-                            return False
-                        if shift < 0 and shift > -31 and total >> 0 - shift > limit:
+                        if shift > 30 or (
+                            shift > -31
+                            and (total > limit >> shift if shift > 0 else total >> 0 - shift > limit)
+                        ):
                             return False
                     normal[_SIZE * m + j] = total
                     normal[_SIZE * m + j + _EXPONENT] = exponent
@@ -119,8 +99,8 @@ def select(work: ptr32, normal: ptr32, spare: ptr32, free: int, damping: int) ->
             n = 0
             while n < size:
                 at = _SIZE * j + spare[n]
-                work[at] = normal[at] >> 1
-                work[at + _EXPONENT] = normal[at + _EXPONENT] + 1
+                work[at] = normal[at]
+                work[at + _EXPONENT] = normal[at + _EXPONENT]
                 n += 1
             if damping and j != _RESIDUAL:
                 shift = _UNIT_DAMPING - damping
