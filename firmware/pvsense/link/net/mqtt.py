@@ -106,7 +106,7 @@ class Client:
         return b""
 
     async def _receive(self, kind: int, deadline: Deadline) -> bytes:
-        if kind & 0xF0 not in (_CONNACK, _PUBLISH, _PUBACK, _SUBACK, _PINGRESP):
+        if kind & 0xFE not in (_CONNACK, _PUBLISH, _PUBACK, _SUBACK, _PINGRESP):
             raise NetworkError("the server does not speak MQTT")
         length = 0
         for shift in (0, 7, 14, 21):

@@ -123,4 +123,4 @@ class Publisher:
         unload(discovery)
         topic = "%s/device/%s/config" % (self._settings["discovery_prefix"], self._id)
         await client.publish(topic, discovery.message(self._id, self._base, self._about()), True)
-        self._latest_due = self._latest["health"] is not None
+        self._latest_due |= "dropped" in self._latest  # what was sent before, a restarted listener has missed

@@ -4,12 +4,19 @@ import gc
 import select
 import ssl
 
-from pvsense.drivers import system
 from pvsense.link.net import NetworkError, describe
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
+
+
+def _set_rtc(iso: str) -> None:
+    """TLS reads the date from the chip's RTC, which nothing else here uses."""
+    import machine
+
+    month, day, hour, minute, second = [int(iso[at : at + 2]) for at in range(5, 18, 3)]
+    machine.RTC().datetime((int(iso[:4]), month, day, 0, hour, minute, second, 0))
 
 
 class Secured:
@@ -22,7 +29,7 @@ class Secured:
         now = app.clock.iso()
         if now is None:
             raise NetworkError("TLS needs the time, to check the certificate's dates")
-        system.set_rtc(int(now[:4]), *[int(now[at : at + 2]) for at in range(5, 18, 3)])  # TLS reads the RTC
+        _set_rtc(now)
         try:
             with open(ca_file, "rb") as file:
                 authority = file.read()

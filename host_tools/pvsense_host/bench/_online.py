@@ -1,0 +1,64 @@
+"""The whole firmware on the emulated Pico W, tracking a simulated panel, with its network on loopback."""
+
+import json
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from http.client import HTTPConnection
+from typing import Any
+
+from pvsense.model.module import Module
+from pvsense_host.assets import SANDIA_MODULE
+from pvsense_host.bench._mosquitto import free_port
+from pvsense_host.bench._tunnel import Tunnel, guest_files
+from pvsense_host.sim.emulated import EmulatedRig, _WatchedBlock
+from pvsense_host.sim.panel import Panel
+from pvsense_host.sim.plant import Plant
+from pvsense_host.sim.weather import steady
+
+PATHS = ("/", "/page.js", "/status.json", "/scan.json", "/metrics")
+_WATCHDOG_BLOCK = 0x40058
+
+
+class OnlineBoard(EmulatedRig):
+    """`hungriest_s` is the longest that the watchdog has gone unfed."""
+
+    def __init__(self, settings: dict[str, Any], files: dict[str, bytes] | None = None) -> None:
+        self.http_port = free_port()
+        config = {"wifi.ssid": "home", "wifi.password": "wifi-secret", "http.port": self.http_port} | settings
+        plant = Plant(Panel(Module.from_dict(SANDIA_MODULE)), steady(850, 45, 3600))
+        super().__init__(plant, config=config, files=guest_files() | (files or {}))
+        mcu = self.emulator.mcu
+        self._tunnel = Tunnel(mcu)
+        self.hungriest_s = 0.0
+        self._fed_at: float | None = None
+        mcu.peripherals[_WATCHDOG_BLOCK] = _WatchedBlock(mcu.peripherals[_WATCHDOG_BLOCK], self._fed)
+
+    def _fed(self) -> None:
+        if self._fed_at is not None:
+            self.hungriest_s = max(self.hungriest_s, self.now - self._fed_at)
+        self._fed_at = self.now
+
+    def close(self) -> None:
+        self._tunnel.close()
+        super().close()
+
+    def until(self, condition: Any, what: str, seconds: float = 60) -> None:
+        if not self.run_until(condition, seconds):
+            raise TimeoutError(f"the emulated board gave no {what}: {self.last_traceback()}")
+
+    def free_heap(self) -> int:
+        """After a collection, with the app running. The tunnel's own share counts as used."""
+        self._tunnel.heap_wanted = True
+        self.until(lambda: not self._tunnel.heap_wanted, "heap figure")
+        return self._tunnel.free_heap
+
+    def get(self, path: str) -> bytes:
+        with closing(HTTPConnection("127.0.0.1", self.http_port, timeout=120)) as client:
+            client.request("GET", path)
+            with ThreadPoolExecutor(1) as pool:
+                body = pool.submit(lambda: client.getresponse().read())
+                self.until(body.done, f"reply to {path}")
+                return body.result()
+
+    def status(self) -> dict[str, Any]:
+        return dict(json.loads(self.get("/status.json"))["status"])

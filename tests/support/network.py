@@ -1,0 +1,167 @@
+"""A board on unix MicroPython and the servers around it, all on loopback."""
+
+import json
+import socketserver
+import subprocess
+import threading
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import paho.mqtt.client as paho
+import pytest
+
+from pvsense import config
+from pvsense_host.bench._mosquitto import find, free_port, wait_for
+from pvsense_host.bench._records import estimate
+from pvsense_host.bench._tunnel import dns_reply, ntp_reply
+from pvsense_host.boards import load_board
+from support.modules import MITSUBISHI
+from support.runtimes import unix_command
+
+WIFI_PASSWORD = "wifi-secret-1"
+STATUS = {"health": "ok", "power_w": 98.4, "energy_wh": 123456, "volts": 16.2, "output_volts": 13.1}
+
+
+def needs(*tools):
+    missing = [tool for tool in tools if not find(tool)]
+    if missing:
+        pytest.skip(f"needs {', '.join(missing)}")
+
+
+@contextmanager
+def serving(kind, handle):
+    with kind(("127.0.0.1", 0), lambda request, peer, _: handle(request, peer)) as server:
+        server.daemon_threads = True
+        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+        try:
+            yield server.server_address[1]
+        finally:
+            server.shutdown()
+
+
+class Responder:
+    """A UDP server's behaviour: silent while `answer` is None."""
+
+    def __init__(self, answer):
+        self.answer, self.questions = answer, []
+
+    def __call__(self, request, peer):
+        question, udp = request
+        self.questions.append(question)
+        if self.answer:
+            udp.sendto(self.answer(question), peer)
+
+
+def scripted_broker(script):
+    """A TCP server that runs `script(connection)` for each client and then hangs, reading in silence."""
+
+    def handle(connection, _):
+        with suppress(OSError):
+            script(connection)
+            while connection.recv(4096):
+                pass
+
+    return serving(socketserver.ThreadingTCPServer, handle)
+
+
+class Board:
+    """Calling it evaluates an expression in tests/support/net_board.py."""
+
+    def __init__(self, process, http_port):
+        self.process, self.http_port = process, http_port
+
+    def __call__(self, expression):
+        self.process.stdin.write(expression + "\n")
+        self.process.stdin.flush()
+        line = self.process.stdout.readline()
+        if line.startswith(("Traceback", "Task")):
+            self.process.stdin.close()
+            pytest.fail(line + self.process.stdout.read())
+        return json.loads(line)
+
+    def until(self, expression):
+        def met():
+            assert self("app.crashes") == []
+            return self(expression)
+
+        return wait_for(met, expression)
+
+
+@contextmanager
+def unix_board(folder, settings, *, outcome="STAT_GOT_IP", dns=None, mdns=None, ntp=None, constants=None):
+    """The board with its own DNS, mDNS and NTP servers, which answer unless others are given."""
+    behaviours = (dns or Responder(dns_reply), mdns or Responder(None), ntp or Responder(ntp_reply))
+    http_port = free_port()
+    given = {
+        "device.id": "roof-1",
+        "wifi.ssid": "home",
+        "wifi.password": WIFI_PASSWORD,
+        "http.port": http_port,
+    }
+    with (
+        serving(socketserver.UDPServer, behaviours[0]) as dns_port,
+        serving(socketserver.UDPServer, behaviours[1]) as mdns_port,
+        serving(socketserver.UDPServer, behaviours[2]) as ntp_port,
+    ):
+        patched = {
+            "net.lookup": {"DNS_PORT": dns_port, "MDNS": ("127.0.0.1", mdns_port), "NTP_PORT": ntp_port},
+            "network": {"WATCH_MS": 40},
+        }
+        if settings.get("http.port") != 0:
+            patched["net.web"] = {"LISTEN": "127.0.0.1"}
+        for name, values in (constants or {}).items():
+            patched.setdefault(name, {}).update(values)
+        setup = {
+            "config": config.new(load_board("pico-w-ina228"), MITSUBISHI, given | settings),
+            "outcome": outcome,
+            "constants": patched,
+            "record": estimate("", 0),
+            "status": STATUS,
+        }
+        Path(folder, "setup.json").write_text(json.dumps(setup, ensure_ascii=False), encoding="utf-8")
+        Path(folder, "board.py").write_text(Path(__file__).with_name("net_board.py").read_text())
+        argv, environment = unix_command("board.py", heap="1M")
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+        with subprocess.Popen(argv, env=environment, cwd=folder, encoding="utf-8", **pipes) as process:
+            try:
+                board = Board(process, http_port)
+                yield board
+                assert process.poll() is not None or board("app.crashes") == []
+            finally:
+                process.stdin.close()  # which ends the script
+
+
+class Listener:
+    """A client that hears everything on a broker."""
+
+    def __init__(self, broker, login=None):
+        self.heard, ready = [], threading.Event()
+        self.client = paho.Client(paho.CallbackAPIVersion.VERSION2)
+        if login:
+            self.client.username_pw_set(*login)
+        self.client.on_connect = lambda client, *_: client.subscribe("#", qos=1)
+        self.client.on_subscribe = lambda *_: ready.set()
+        self.client.on_message = lambda _, __, message: self.heard.append(message)
+        self.client.connect("127.0.0.1", broker.port)
+        self.client.loop_start()
+        assert ready.wait(60)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.client.disconnect()
+        self.client.loop_stop()
+
+    def payloads(self, pattern, at_least=1):
+        def matching():
+            found = [m.payload for m in list(self.heard) if paho.topic_matches_sub(pattern, m.topic)]
+            return found if len(found) >= at_least else None
+
+        return wait_for(matching, f"{at_least} of {pattern}")
+
+    def objects(self, pattern, at_least=1):
+        return [json.loads(payload) for payload in self.payloads(pattern, at_least)]
+
+    def publish(self, topic, payload, retain=False):
+        self.client.publish(topic, payload, qos=1, retain=retain).wait_for_publish(60)
