@@ -18,51 +18,37 @@ if TYPE_CHECKING:
 FILE_BYTES = 4096
 MAX_FILES = 72
 MAX_ROW_BYTES = 1024
+_FIRST_VALUE = len("00000000 1 [")
 
 
 def append(folder: str, summary: "dict[str, Any]") -> None:
     keys = sorted(summary)
     make_folder(folder)
     starts = _starts(folder)
-    serial, keys_in_force, room = 0, None, 0
-    if starts:
-        serial = starts[-1]
-        room = FILE_BYTES - os.stat(_path(folder, serial))[6]
-        for names, row in _rows(folder, serial):
-            keys_in_force, serial = names, row[0]
-        serial += 1
-    line = _line([serial] + [summary[key] for key in keys])
-    if max(len(line), len(_line(keys))) > MAX_ROW_BYTES:
+    newest, keys_in_force = _newest(folder, starts)
+    serial = newest + 1
+    header, line = _line(keys), _line([serial] + [summary[key] for key in keys])
+    if max(len(header), len(line)) > MAX_ROW_BYTES:
         raise StoreError(f"a day's summary is above the limit of {MAX_ROW_BYTES} bytes")
-    if keys == keys_in_force and len(line) <= room:
-        # littlefs shows none of an appended line until the file is closed.
-        with open(_path(folder, starts[-1]), "ab") as file:
-            file.write(line)
-        return
-    header = _line(keys)
-    if keys_in_force is not None and len(header) + len(line) <= room:
-        with open(_path(folder, starts[-1]), "ab") as file:
-            file.write(header + line)
-        return
+    if keys_in_force is not None:
+        path = _path(folder, starts[-1])
+        addition = line if keys == keys_in_force else header + line
+        if os.stat(path)[6] + len(addition) <= FILE_BYTES:
+            with open(path, "ab") as file:  # littlefs shows none of it until the file is closed.
+                file.write(addition)
+            return
     while len(starts) >= MAX_FILES:
         _thin(folder, starts, serial)
     replace(_path(folder, serial), folder + "/new", (header, line))
 
 
 def read(folder: str, last: "int | None" = None) -> "Iterator[dict[str, Any]]":
-    """The summaries, oldest first. Damaged lines are left out."""
+    """What is kept of the `last` days appended, or of all, oldest first. Damaged lines are left out."""
     starts = _starts(folder)
-    first, skip = 0, 0
-    if last is not None:
-        first, skip = len(starts), -last
-        while first and skip < 0:
-            first -= 1
-            skip += sum(1 for _ in _own_rows(folder, starts, first))
-    for index in range(first, len(starts)):
-        for keys, row in _own_rows(folder, starts, index):
-            skip -= 1
-            if skip < 0:
-                yield dict(zip(keys, row[1:]))
+    since = 0 if last is None else _newest(folder, starts)[0] + 1 - last
+    for index in range(len(starts)):
+        for keys, row in _rows(folder, starts, index, since):
+            yield dict(zip(keys, row[1:]))
 
 
 def _path(folder: str, start: int) -> str:
@@ -89,29 +75,57 @@ def _line(values: "list[Any]") -> bytes:
     return seal("[" + ",".join([_json(value) for value in values]) + "]")
 
 
-def _rows(folder: str, start: int) -> "Iterator[tuple[list[str], list[Any]]]":
+def _lines(folder: str, start: int) -> "list[bytes]":
     # Read whole, so that no file stays open while a slow reader takes the days one by one.
     try:
         with open(_path(folder, start), "rb") as file:
-            content = file.read(FILE_BYTES + 2 * MAX_ROW_BYTES)
+            return file.read(FILE_BYTES + 2 * MAX_ROW_BYTES).split(b"\n")
     except OSError:
+        return []
+
+
+def _values(line: bytes) -> "Any":
+    text = unseal(line)
+    return json.loads(text) if text else None
+
+
+def _is_header(line: bytes) -> bool:
+    return line[_FIRST_VALUE : _FIRST_VALUE + 1] == b'"'
+
+
+def _newest(folder: str, starts: "list[int]") -> "tuple[int, list[str] | None]":
+    """The last day's serial number, and the field names if a day may be added under them."""
+    if not starts:
+        return -1, None
+    lines = _lines(folder, starts[-1])
+    whole = bool(lines) and not lines.pop()
+    serial, keys = None, None
+    for line in reversed(lines):
+        if _is_header(line):
+            keys = _values(line)
+            break
+        if serial is None:
+            serial = (_values(line) or [None])[0]
+    if serial is None:
+        return starts[-1] + len(lines), None
+    return serial, keys if whole else None
+
+
+def _rows(folder: str, starts: "list[int]", index: int, since: int = 0) -> "Iterator[tuple[Any, Any]]":
+    """A file's days from `since`, less those that the next file also holds after a cut during `_thin`."""
+    until = starts[index + 1] if index + 1 < len(starts) else 1 << 29
+    if until <= since:
         return
     keys = None
-    for line in content.split(b"\n"):
-        text = unseal(line)
-        if text:
-            values = json.loads(text)
-            if not values or isinstance(values[0], str):
-                keys = values
-            elif keys is not None and len(values) == len(keys) + 1:
-                yield keys, values
-
-
-def _own_rows(folder: str, starts: "list[int]", index: int) -> "Iterator[tuple[list[str], list[Any]]]":
-    """A file's days, less those that the next file also holds after a cut in the middle of `_thin`."""
-    for keys, row in _rows(folder, starts[index]):
-        if index + 1 == len(starts) or row[0] < starts[index + 1]:
-            yield keys, row
+    for line in _lines(folder, starts[index]):
+        if _is_header(line):
+            keys = _values(line)
+            continue
+        serial = line[_FIRST_VALUE : line.find(b",")]
+        if keys and serial.isdigit() and since <= int(serial) < until:
+            row = _values(line)
+            if row and len(row) == len(keys) + 1:
+                yield keys, row
 
 
 def _thin(folder: str, starts: "list[int]", today: int) -> None:
@@ -125,7 +139,7 @@ def _thin(folder: str, starts: "list[int]", today: int) -> None:
 def _every_other(folder: str, starts: "list[int]", index: int) -> "Iterator[bytes]":
     keys_in_force, keep, size = None, True, 0
     for source in (index, index + 1):
-        for keys, row in _own_rows(folder, starts, source):
+        for keys, row in _rows(folder, starts, source):
             line = _line(row) if keys == keys_in_force else _line(keys) + _line(row)
             if keep and size + len(line) <= FILE_BYTES:
                 keys_in_force = keys

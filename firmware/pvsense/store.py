@@ -95,6 +95,7 @@ class Store:
 
     def load(self, name: str) -> "dict[str, Any] | None":
         """The document, or None if it was never saved. Raises StoreError if it cannot be used."""
+        self._versions.pop(name, None)
         try:
             with open(self._path(name), "rb") as file:
                 size = file.seek(0, 2)
@@ -144,7 +145,7 @@ class Store:
         history.append(self.root + "/days", summary)
 
     def days(self, last: "int | None" = None) -> "Iterator[dict[str, Any]]":
-        """The stored summaries, or the `last` few, oldest first."""
+        """The stored summaries, or those of the `last` few days, oldest first."""
         from pvsense import history
 
         unload("pvsense.history")

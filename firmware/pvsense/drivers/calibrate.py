@@ -114,12 +114,14 @@ def _through(hardware: "Hardware", name: str, new: "list[float]", old: "dict[str
     """The line through the new (reading, truth) and the farthest earlier one, if that is far enough."""
     reading, truth = new
     least = _LEAST_SPAN * hardware.board["limits"][name]
-    if not truth:
-        # A zero drifts and a gain does not, so a new zero moves the earlier points along with it.
+    points = old.get("points", ())
+    lone_point = len(points) == 1 and points[0][1]
+    if not truth and not lone_point:
+        # A zero drifts and a measured gain does not, so a new zero moves the earlier points along with it.
         gain = old["gain"]
-        moved = [[reading + true / gain, true] for _, true in old.get("points", ()) if true]
+        moved = [[reading + true / gain, true] for _, true in points if true]
         return {"gain": gain, "offset": -gain * reading, "points": [new] + moved[-1:]}
-    apart = [pair for pair in old.get("points", ()) if abs(pair[1] - truth) >= least]
+    apart = [pair for pair in points if abs(pair[1] - truth) >= least]
     other = max(apart, key=lambda pair: abs(pair[1] - truth)) if apart else [0.0, 0.0]
     if abs(reading - other[0]) < least / 2:
         raise ValueError(f"{name} reads {reading:.3f} {_unit(name)}, nowhere near {truth}: check the wiring")

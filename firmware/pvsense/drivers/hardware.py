@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from pvsense.drivers.sensor import Input
 
 CALIBRATION_VERSION = 1
-MAX_GAIN_ERROR = 0.25
+MAX_GAIN_ERROR = 0.15
+MAX_OFFSET_SHARE = 0.06  # of the board's limit
 _KELVIN = 273.15
 
 
@@ -89,7 +90,10 @@ class Hardware:
         try:
             terms = {name: (own["gain"], own["offset"]) for name, own in calibration["sensors"].items()}
             for name, (gain, offset) in terms.items():
-                if not (abs(gain - 1) <= MAX_GAIN_ERROR and abs(offset) <= 0.2 * self.board["limits"][name]):
+                if not (
+                    abs(gain - 1) <= MAX_GAIN_ERROR
+                    and abs(offset) <= MAX_OFFSET_SHARE * self.board["limits"][name]
+                ):
                     raise ValueError(
                         f"a gain of {gain:.3f} with an offset of {offset:.3f} is too far out for {name}; "
                         "check the reading, the wiring and the board file"

@@ -49,7 +49,8 @@ class Sensor:
         self.resolution: float = abs(source.code_volts * spec["scale"])
         # Where zero sits at the bottom of the input's range, the bottom means darkness and is no fault.
         floor = source.low * source.volts_per_count + source.volts_at_zero
-        self._low = source.low if spec["zero_volts"] > floor + 0.01 else -(1 << 29)
+        may_be_dark = name != "temp_c" and spec["zero_volts"] <= floor + 0.01
+        self._low = -(1 << 29) if may_be_dark else source.low
         self._high = source.high
         self._read = source.read
         self.correct(1.0, 0.0)

@@ -10,6 +10,7 @@ from pvsense_host.sim.chips.front_end import FrontEnd
 _FIRST_ADC_PIN = 26
 _LONGEST_REGISTER = 5
 _READ = 1
+_TX_EMPTY = 1 << 4
 
 
 def attach(mcu: Any, front_end: FrontEnd) -> None:
@@ -52,9 +53,14 @@ class _Target:
     def _connect(self, address: int, mode: int) -> None:
         self._flush()
         self._chip = self._bus.answering(address)
-        if self._chip and mode == _READ:
+        if self._chip is None:
+            self._port.complete_connect(False)
+            # A refusal empties the queue. The emulator omits the flag for that, and the SDK waits for it.
+            self._port.int_raw |= _TX_EMPTY
+            return
+        if mode == _READ:
             self._unread = iter(self._chip.read(_LONGEST_REGISTER))
-        self._after_a_byte(self._port.complete_connect, self._chip is not None)
+        self._after_a_byte(self._port.complete_connect, True)
 
     def _write(self, value: int) -> None:
         self._written.append(value)

@@ -1,0 +1,95 @@
+"""Starts the flash trials of `_flash_trials.py` on unix MicroPython, and prints their figures."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+from pvsense_host import firmware_build
+from pvsense_host.bench import verdict
+from pvsense_host.errors import UserError
+from pvsense_host.output import print_table
+from pvsense_host.paths import firmware_package_dir
+
+YEARS = 25
+RATED_ERASES = 100_000
+# Writes a day, as control/memory.py spaces them: on a long clear day, and with health changing all day long.
+RATES = {"usual": {"energy": 35, "baseline": 8}, "worst": {"energy": 35, "baseline": 50}}
+# The fields of a day's summary, with values of the usual length.
+SUMMARY = {
+    "type": "day",
+    "v": 1,
+    "dated": True,
+    "scans": 3000,
+    "readings": 1200,
+    "irradiance_w_m2": 700.0,
+    "cell_temp_c": 45.0,
+    "delta_rs_ohm": -0.002,
+    "delta_rs_sd_ohm": 0.002,
+    "rsh_ohm": 300.0,
+    "health": "ok",
+}
+_DAYS_MEASURED = 200
+
+
+def trial(name: str, **arguments: Any) -> Any:
+    program = shutil.which("micropython", path=Path(sys.executable).parent)
+    if not program:
+        raise UserError("the flash trials need unix MicroPython, which the `test` extra installs")
+    done = subprocess.run(
+        [program, "-X", "heapsize=16M", str(Path(__file__).with_name("_flash_trials.py")), name],
+        input=json.dumps(arguments),
+        env={**os.environ, "MICROPYPATH": f".frozen:{firmware_package_dir().parent}"},
+        capture_output=True,
+        text=True,
+        timeout=900,
+    )
+    if done.returncode:
+        raise RuntimeError(f"the {name} trial failed:\n{done.stdout[-2000:]}{done.stderr[-2000:]}")
+    return json.loads(done.stdout)
+
+
+def power_cuts(chip: str, cuts: int, careless: bool = False) -> dict[str, int]:
+    return dict(trial("power_cuts", chip=chip, cuts=cuts, template=SUMMARY, careless=careless))
+
+
+def wear(chip: str, years: float, days: int) -> dict[str, Any]:
+    """On a flash that also holds files of the firmware's sizes."""
+    sizes = [len(content) for content in firmware_build.build().values()]
+    return dict(trial("wear", chip=chip, sizes=sizes, years=years, days=days, template=SUMMARY, rates=RATES))
+
+
+def print_power_cuts() -> None:
+    rows = []
+    for chip in ("rp2040", "esp32"):
+        tally = power_cuts(chip, 1000)
+        counts = [tally[key] for key in ("cuts", "program", "erase", "thinning", "lost")]
+        rows.append([chip, *counts, verdict(tally["cuts"] >= 1000 and not tally["lost"])])
+    print_table(
+        "Power cuts: real littlefs on unix MicroPython, simulated NOR flash (target: 1,000 cuts, nothing lost)",
+        ["layout", "cuts", "in a program", "in an erase", "while thinning", "losses", ""],
+        rows,
+    )
+
+
+def print_wear() -> None:
+    found = wear("rp2040", YEARS, _DAYS_MEASURED)
+    scale = YEARS * 365.25 / _DAYS_MEASURED
+    rows = []
+    for name, rates in RATES.items():
+        worst = round(found[name]["worst_block"] * scale)
+        daily = round(found[name]["erases"] / _DAYS_MEASURED)
+        rows.append([name, rates["energy"], rates["baseline"], daily, worst, f"{worst / RATED_ERASES:.0%}"])
+    print_table(
+        f"Wear of a Pico W's flash: {_DAYS_MEASURED} days with a full history, scaled to {YEARS} years",
+        ["rate", "energy writes a day", "baseline writes", "erases a day", "most on one block", "of 100,000"],
+        rows,
+    )
+    print(
+        f"After {YEARS} years the history holds {found['days_kept']} days, from day {found['first_day']}: the "
+        f"last {found['daily_days']} all, and at most {found['widest_gap']} apart before. "
+        f"{found['free_blocks']} blocks of 4 KB are free."
+    )
