@@ -26,6 +26,8 @@ from pvsense.model.lambert import omega
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from pvsense.model.laws import Law
     from pvsense.scan import Scan
 
@@ -80,14 +82,14 @@ class FloatKernel:
     def evaluate(self, columns: int) -> bool:
         """One pass over the samples at the trial point, which becomes the best unless it fits worse."""
         used = [j for j in _INDICES if columns >> j & 1]
-        normal = self._normal_equations(self._trial, used)
+        normal = self._products(self._table(self._trial, used))
         if self._normal and not normal[-1][-1] <= self._normal[-1][-1] * _TOLERATED_RISE:
             return False
         self._point, self._columns, self._normal = self._trial, used, normal
         return True
 
-    def _normal_equations(self, x: "list[float]", used: "list[int]") -> "list[list[float]]":
-        """The lower triangle of [J r]ᵀ[J r]: r is the current's residual, J has the columns `used`."""
+    def _table(self, x: "list[float]", used: "list[int]") -> "Any":
+        """[J r], a column at a time: J has the columns `used`, and r is the current's residual."""
         t, rs, g = x[TEMP], x[SERIES], x[SHUNT]
         u, u_per_t = self._law.u(t), self._law.u_per_t(t)
         a = self._law.a0 * x[IDEALITY] * t
@@ -111,7 +113,10 @@ class FloatKernel:
                 time * gain,
             )
             rows.append([jacobian[j] for j in used] + [measured - i])
-        table = list(zip(*rows))
+        return list(zip(*rows))
+
+    def _products(self, table: "Any") -> "list[list[float]]":
+        """The normal equations [J r]ᵀ[J r], or at least their lower triangle."""
         return [[_dot(table[j], table[m]) for m in range(j + 1)] for j in range(len(table))]
 
     def eliminate(self, free: int, damping: int) -> bool:
@@ -153,15 +158,25 @@ class FloatKernel:
 
     def finish(self, stepped: bool) -> None:
         """Into `result`: the best point or the one a step on, followed by its sum of squares."""
-        cost = self._normal[-1][-1]
-        self.result = self._trial + [max(cost - self._gain, 0.0)] if stepped else self._point + [cost]
+        if not stepped:
+            self._trial = self._point
+        self.result = self._trial + [self._cost_after_step() if stepped else self._normal[-1][-1]]
+
+    def _cost_after_step(self) -> float:
+        return max(self._normal[-1][-1] - self._gain, 0.0)
 
     def solve(self, free: int, damping: int = 0) -> float:
         """After a fit: the linear `step` from its best pass for any set within its columns.
 
-        Returns the fall in the sum of squares that this promises, or -1 if the equations are singular.
+        Returns the sum of squares that the step would leave, or -1 if the equations are singular.
         """
-        return abs(self._gain) if self.eliminate(free, damping) else -1.0
+        return self._cost_after_step() if self.eliminate(free, damping) else -1.0
+
+    def roughness(self, count: int) -> float:
+        """After a fit: the sum of squares of the changes in its residual over the first `count` samples."""
+        residuals = self._table(self._trial, [])[0]
+        changes = [float(residuals[n + 1] - residuals[n]) for n in range(count - 1)]
+        return _dot(changes, changes)
 
     def covariance(self, j: int, m: int) -> float:
         """An entry of (JᵀJ)⁻¹ of the last solve; both parameters must have been free in it."""

@@ -50,8 +50,8 @@ class UlabKernel(FloatKernel):
         if _ROWS * count > len(self._buffer):
             self._buffer = np.zeros(_ROWS * count)
         self._count = count
-        self._table = self._buffer[: _ROWS * count].reshape((_ROWS, count))
-        self._rows = list(self._table)
+        self._grid = self._buffer[: _ROWS * count].reshape((_ROWS, count))
+        self._rows = list(self._grid)
         self._rows[2][:] = np.arange(count)
         self._rows[2] *= 2.0 / (count - 1)
         self._rows[2] -= 1.0
@@ -74,7 +74,7 @@ class UlabKernel(FloatKernel):
         self.peak = int(np.argmax(power))
         return bool(np.dot(v, i) < 1e9)  # ulab's argmin and argmax pass over a NaN
 
-    def _normal_equations(self, x: "list[float]", used: "list[int]") -> "list[list[float]]":
+    def _table(self, x: "list[float]", used: "list[int]") -> "np.ndarray":
         t, rs, g = x[TEMP], x[SERIES], x[SHUNT]
         u = self._law.u(t)
         a = self._law.a0 * x[IDEALITY] * t
@@ -132,7 +132,9 @@ class UlabKernel(FloatKernel):
         end = _WORK_ROWS + len(used)
         rows[end][:] = measured
         rows[end] -= i
-        table = self._table[_WORK_ROWS : end + 1]
+        return self._grid[_WORK_ROWS : end + 1]
+
+    def _products(self, table: "np.ndarray") -> "list[list[float]]":
         return np.dot(table, table.transpose()).tolist()
 
     @staticmethod

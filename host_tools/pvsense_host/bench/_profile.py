@@ -34,7 +34,7 @@ STAGES = {
 
 _PROBES = """
 spent = {}
-plain_estimate = estimate
+plain_estimate = timed_estimate
 
 def watch(label, owner, name):
     owner = getattr(estimator, owner) if owner else estimator
@@ -47,9 +47,9 @@ def watch(label, owner, name):
         return result
     setattr(owner, name, timed)
 
-def estimate(*fields):
+def timed_estimate(fields):
     spent.clear()
-    record = plain_estimate(*fields)
+    record = plain_estimate(fields)
     grown = gc.mem_alloc()
     record.update(heap=grown - before, spent=spent, passes=estimator._fitter.solver.passes)
     return record

@@ -1,9 +1,13 @@
 """The estimator on the emulated RP2040: the firmware's own files, on real MicroPython, in float32."""
 
 import json
+import math
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from pvsense.diagnose.record import FIELDS
 from pvsense.model.module import Module
 from pvsense.scan import Scan
 from pvsense_host import firmware_build
@@ -15,6 +19,7 @@ _FIRMWARE = ("pvsense.diagnose.estimator", "pvsense.link.records")
 # Runs on the board and answers each line with a line. It collects garbage between scans, outside `fit_ms`.
 _AGENT = """
 import gc, json, sys, time, uctypes
+from array import array
 from pvsense.diagnose.estimator import Estimator
 from pvsense.link.records import encode
 from pvsense.model.module import Module
@@ -31,13 +36,21 @@ def begin(module, settings, state):
         estimator.restore(state)
     return uctypes.addressof(scan.volts), uctypes.addressof(scan.amps), estimator.settings
 
-def estimate(*fields):
+def timed_estimate(fields):
     scan.count, scan.evidence, scan.timed, scan.day, scan.ambient_c = fields
     tidy()
     started = time.ticks_us()
     record = estimator.estimate(scan)
     record["fit_ms"] = time.ticks_diff(time.ticks_us(), started) / 1000
     return record
+
+def estimate(*fields):
+    # Floats go as their bits: printing a record's takes three times as long as the estimate.
+    record = timed_estimate(fields)
+    keys = [key for key, value in record.items() if isinstance(value, float)]
+    floats = array("f", [record[key] for key in keys])
+    others = {key: value for key, value in record.items() if not isinstance(value, float)}
+    return others, keys, bytes(floats).hex()
 
 def call(name, *arguments):
     return getattr(estimator, name)(*arguments)
@@ -70,6 +83,7 @@ class EmulatedRuntime:
         self._board = Emulator(firmware_build.build(only=_FIRMWARE, main=False), image)
         self._board.require_mpy(firmware_build.MPY_VERSION)
         self._board.start(self.agent + "\nserve()")
+        self.scan = Scan(0)
         self.wish: str
         self._volts, self._amps, self.settings = self.ask("begin", module.to_dict(), settings, state)
 
@@ -77,8 +91,13 @@ class EmulatedRuntime:
         """The samples go straight into the board's buffers, where its own sensors would put them."""
         self._board.poke(self._volts, scan.volts[: scan.count].tobytes())
         self._board.poke(self._amps, scan.amps[: scan.count].tobytes())
-        record = self.ask("estimate", scan.count, scan.evidence, scan.timed, scan.day, scan.ambient_c)
-        return {**record, "curve": scan.curve, "time": scan.time}
+        self.scan = scan
+        fields = scan.count, scan.evidence, scan.timed, scan.day, scan.ambient_c
+        others, keys, bits = self.ask("estimate", *fields)
+        record = {**dict.fromkeys(FIELDS), **others, "curve": scan.curve, "time": scan.time}
+        for key, value in zip(keys, np.frombuffer(bytes.fromhex(bits), "<f4"), strict=True):
+            record[key] = float(str(value)) if math.isfinite(value) else None  # the digits that float32 has
+        return record
 
     def fitted_current(self, volts: float) -> float | None:
         return self.ask("call", "fitted_current", volts)

@@ -176,4 +176,17 @@ def sweep(work: ptr32, spare: ptr32, size: int) -> bool:
                     q += 1
             p += 1
         turn += 1
+    if work[_COST] < 0:
+        work[_COST] = 0
     return True
+
+
+@micropython.viper
+def differences(rows: ptr32, count: int, changes: int) -> object:
+    """Put the first `changes` steps of the residual where a scan of that length has its residuals."""
+    n = 0
+    while n < changes:
+        at = _RESIDUAL * count + n
+        rows[_RESIDUAL * changes + n] = rows[at + 1] - rows[at]
+        n += 1
+    return None

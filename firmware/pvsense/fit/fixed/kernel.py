@@ -1,12 +1,16 @@
 """The viper functions behind the kernel interface. `FloatKernel` says what each method does."""
 
+import sys
 from array import array
 
 from pvsense.fit import parameters
 from pvsense.fit.fixed.arithmetic import POWERS, to_fixed, to_floats
 from pvsense.fit.fixed.bounds import advance, blocked, confine, copy, survey
 from pvsense.fit.fixed.circuit import LOG_W, TERMS, derivatives, diode, prepare
-from pvsense.fit.fixed.equations import MATRIX_WORDS, SPARE_WORDS, accumulate, select, sweep
+from pvsense.fit.fixed.equations import MATRIX_WORDS, SPARE_WORDS, accumulate, differences, select, sweep
+
+if sys.implementation.name != "micropython":
+    from pvsense.fit.fixed.viper_cpython import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -17,6 +21,11 @@ _ONE = 1 << 26
 _SMALL_STEP = int(parameters.SMALL_STEP * _ONE)
 _AT_BOUND = int(parameters.AT_BOUND * _ONE)
 _FIRST_CAPACITY = 64
+
+# Places in a matrix of `equations`.
+_STEP = const(42)
+_COST = const(48)
+_EXPONENT = const(49)
 
 
 def _zeros(kind: str, count: int) -> "array":
@@ -34,8 +43,9 @@ class ViperKernel:
 
     def __init__(self) -> None:
         self.peak = self.lowest = self.highest = 0
-        self.step = _zeros("f", 6)
         self.result = _zeros("f", 7)
+        self._solution = _zeros("f", 49)  # the last solve's matrix, as floats
+        self.step = memoryview(self._solution)[_STEP:_COST]
         self._cost = memoryview(self.result)[6:]
         self._floats = _zeros("f", 10)
         self._units = (0.0, 0.0)
@@ -82,21 +92,24 @@ class ViperKernel:
         f[0], f[1], f[2], f[3], f[4], f[5] = x
         f[6], f[7], f[8], f[9] = law.a0, law.u0, law.slope, law.bend
         to_fixed(f, self._trial, self._unscaled, 10)
-        self._normal[48] = -1
+        self._normal[_COST] = -1
         return confine(self._trial, self._limits, 10) and self._count > 0
 
+    def _pass(self, columns: int) -> int:
+        power = prepare(self._terms, self._trial)
+        diode(self._terms, self._rows, self._volts, self._count, LOG_W, POWERS)
+        derivatives(self._terms, self._rows, self._volts, self._amps, self._count, columns)
+        return power
+
     def evaluate(self, columns: int) -> bool:
-        terms, rows, count = self._terms, self._rows, self._count
-        power = prepare(terms, self._trial)
-        diode(terms, rows, self._volts, count, LOG_W, POWERS)
-        derivatives(terms, rows, self._volts, self._amps, count, columns)
-        if not accumulate(rows, self._normal, self._spare, count, columns, power):
+        if not accumulate(self._rows, self._normal, self._spare, self._count, columns, self._pass(columns)):
             return False
         copy(self._point, self._trial, 6)
         return True
 
     def eliminate(self, free: int, damping: int) -> bool:
-        return sweep(self._work, self._spare, select(self._work, self._normal, self._spare, free, damping))
+        size = select(self._work, self._normal, self._spare, free, damping)
+        return sweep(self._work, self._spare, size)
 
     def blocked(self) -> int:
         return blocked(self._work, self._point, self._limits, _AT_BOUND)
@@ -105,22 +118,27 @@ class ViperKernel:
         return advance(self._trial, self._work, self._point, self._limits, _SMALL_STEP)
 
     def finish(self, stepped: bool) -> None:
-        matrix = self._work if stepped else self._normal
-        if matrix[48] < 0:
-            matrix[48] = 0
-        to_floats(self.result, self._trial if stepped else self._point, 0, 6, 0)
-        to_floats(self._cost, matrix, 48, 1, 49)
-        to_floats(self.step, self._work, 42, 6, 49)
+        if not stepped:
+            copy(self._trial, self._point, 6)
+        to_floats(self.result, self._trial, 0, 6, 0)
+        to_floats(self._cost, self._work if stepped else self._normal, _COST, 1, _EXPONENT)
+        to_floats(self._solution, self._work, 0, _EXPONENT, _EXPONENT)
 
     def solve(self, free: int, damping: int = 0) -> float:
         if not self.eliminate(free, damping or 0):
             return -1.0
-        to_floats(self.step, self._work, 42, 6, 49)
-        return abs(self._entry(self._normal, 48) - self._entry(self._work, 48))
+        to_floats(self._solution, self._work, 0, _EXPONENT, _EXPONENT)
+        return self._solution[_COST]
+
+    def roughness(self, count: int) -> float:
+        if not 2 <= count <= self._count:
+            raise ValueError("roughness needs from two samples to all")
+        self._pass(0)
+        differences(self._rows, self._count, count - 1)
+        self._work[_COST] = -1
+        accumulate(self._rows, self._work, self._spare, count - 1, 0, 0)
+        to_floats(self._floats, self._work, _COST, 1, _EXPONENT)
+        return self._floats[0]
 
     def covariance(self, j: int, m: int) -> float:
-        return -self._entry(self._work, 7 * j + m if j > m else 7 * m + j)
-
-    def _entry(self, matrix: "array[int]", at: int) -> float:
-        to_floats(self._floats, matrix, at, 1, 49)
-        return self._floats[0]
+        return -self._solution[7 * j + m if j > m else 7 * m + j]
