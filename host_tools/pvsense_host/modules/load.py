@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import click
 
-from pvsense.model.module import Module, ModuleError
+from pvsense.model.module import FORMAT_VERSION, Module, ModuleError
 from pvsense_host.errors import UserError
 from pvsense_host.modules import cec, pan, printed
 from pvsense_host.modules.printed import Fields, Note
@@ -59,11 +59,13 @@ def save_module(fields: Fields, path: Path) -> None:
     """Writes a module file whole or not at all, and never over a file that is not a module file."""
     if path.is_file() and path.stat().st_size:
         try:
-            Module.from_dict(printed.in_file_units(_read_json(_read_text(path), {}, lambda _text: None)))
-        except ModuleError as error:
+            old = json.loads(_read_text(path), object_pairs_hook=_object)
+        except (ValueError, RecursionError):
+            old = None
+        if not isinstance(old, dict) or "voc" not in old or old.get("v", FORMAT_VERSION) != FORMAT_VERSION:
             raise UserError(
-                f"{path} exists and is not a module file that may be replaced: {error}"
-            ) from error
+                f"{path} exists and is not a module file of format {FORMAT_VERSION}, so it is kept"
+            )
     text = json.dumps(fields, indent=2, ensure_ascii=False) + "\n"
     if path.exists() and not path.is_file():
         path.write_text(text, encoding="utf-8")
@@ -94,7 +96,7 @@ def _read_text(path: Path) -> str:
     except UnicodeDecodeError:
         text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
     text = text.rstrip("\0\x1a").lstrip("\ufeff")
-    if "\0" in text:
+    if b"\0" in raw and not (text.lstrip().startswith("{") or pan.is_pan(text)):
         if path.suffix.lower() == ".pan":
             raise ModuleError("a binary PAN file, as PVsyst wrote before 6.40. Save it from a newer PVsyst")
         raise ModuleError("not a text file. A module is a JSON file, a PAN file or a name in the CEC list")
