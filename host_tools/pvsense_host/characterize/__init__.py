@@ -1,0 +1,1 @@
+"""A specimen's weather laws from its measured curves, by the Torino method: filter, fit, regress, predict."""

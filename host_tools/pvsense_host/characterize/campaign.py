@@ -1,0 +1,131 @@
+"""A file's curves through the filters and the extraction, keeping a few numbers for each and no samples."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pvsense.model.module import Module
+from pvsense_host.characterize import extract, filters
+from pvsense_host.characterize.laws import Laws, Observations
+from pvsense_host.characterize.settings import Settings
+from pvsense_host.curve import Curve
+from pvsense_host.errors import UserError
+from pvsense_host.modules.circuit import STC_IRRADIANCE, ZERO_CELSIUS, Circuit, thermal_volts
+
+MAX_CURVES = 1_000_000
+SENSORS = ("irradiance", "temperature", "irradiance_change", "wind")
+
+_BATCH = 128
+
+
+@dataclass(slots=True)
+class Row:
+    """What is kept of one curve. `status` is "ok" or the filter that removed it."""
+
+    id: int | str
+    time: str | None
+    irradiance: float | None
+    celsius: float | None  # of the cells
+    status: str = "ok"
+    held_out: bool = False
+    peak_watts: float | None = None  # of one module
+    circuit: Circuit | None = None
+    nrmse: float | None = None
+    power_error: float | None = None
+
+
+@dataclass
+class Campaign:
+    module: Module
+    settings: Settings
+    rows: list[Row] = field(default_factory=list)
+    samples_removed: Counter[str] = field(default_factory=Counter)
+    sensors: set[str] = field(default_factory=set)  # those of SENSORS that any curve had
+
+    def removed(self) -> Counter[str]:
+        """How many samples or curves each filter took."""
+        return self.samples_removed + Counter(row.status for row in self.rows if row.status != "ok")
+
+    def fitted(self) -> list[Row]:
+        return [row for row in self.rows if row.status == "ok" and not row.held_out]
+
+    def scored(self) -> list[Row]:
+        return [
+            row for row in self.rows if row.status == "ok" and row.held_out == bool(self.settings.holdout)
+        ]
+
+
+def observations(rows: list[Row]) -> Observations:
+    irradiance, celsius, watts = np.array([(row.irradiance, row.celsius, row.peak_watts) for row in rows]).T
+    return Observations(irradiance, celsius, Circuit(*np.array([row.circuit for row in rows]).T), watts)
+
+
+def measure(curves: Iterable[Curve], module: Module, settings: Settings) -> Campaign:
+    """Filters and fits every curve, in batches, so that samples never pile up."""
+    campaign = Campaign(module, settings)
+    batch: list[tuple[Row, filters.Even]] = []
+    batch_size = 1 if settings.extraction == "annealing" else _BATCH  # so that progress shows
+    for curve in curves:
+        if len(campaign.rows) == MAX_CURVES:
+            raise UserError(f"more than {MAX_CURVES:,} curves; characterize a part of them")
+        campaign.sensors.update(name for name in SENSORS if filters.known(getattr(curve, name)) is not None)
+        irradiance, celsius = filters.known(curve.irradiance), filters.known(curve.temperature)
+        if celsius is not None:
+            celsius += settings.back_sheet_rise * max(irradiance or 0, 0) / STC_IRRADIANCE
+        row = Row(curve.id, curve.time, irradiance, celsius)
+        campaign.rows.append(row)
+        try:
+            filters.check_weather(curve, settings)
+            batch.append((row, filters.resample(curve, module, settings, campaign.samples_removed)))
+        except filters.Removed as removed:
+            row.status = str(removed)
+        if len(batch) == batch_size:
+            _extract(batch, module, settings)
+            batch.clear()
+    if batch:
+        _extract(batch, module, settings)
+    for row in campaign.rows[int(len(campaign.rows) * (1 - settings.holdout)) :]:
+        row.held_out = True
+    _check_sensor(campaign)
+    return campaign
+
+
+def _extract(batch: list[tuple[Row, filters.Even]], module: Module, settings: Settings) -> None:
+    volts, amps = np.array([even.volts for _, even in batch]), np.array([even.amps for _, even in batch])
+    kelvin = np.array([row.celsius for row, _ in batch]) + ZERO_CELSIUS
+    ranges = extract.Ranges.scaled_to(module)
+    with np.errstate(all="ignore"):
+        circuits = extract.METHODS[settings.extraction](volts, amps, ranges)
+        accepted = ranges.accept(circuits, circuits.a / thermal_volts(module.cells_in_series, kelvin))
+        power_errors = circuits.peak_watts() / np.array([even.peak_watts for _, even in batch]) - 1
+    curve_errors = extract.nrmse(circuits, volts, amps)
+    for index, (row, even) in enumerate(batch):
+        circuit = Circuit(*(float(values[index]) for values in circuits))
+        row.peak_watts = even.peak_watts
+        if not np.isfinite(circuit).all():
+            row.status = "no_fit"
+        elif not accepted[index]:
+            row.status = "out_of_range"
+        else:
+            row.nrmse, row.power_error = float(curve_errors[index]), float(power_errors[index])
+            if not abs(row.power_error) <= settings.max_power_error:
+                row.status = "power_error"
+            elif not row.nrmse <= settings.max_curve_error:
+                row.status = "curve_error"
+            else:
+                row.circuit = circuit
+
+
+def _check_sensor(campaign: Campaign) -> None:
+    """Removes curves whose light was not the sensor's: snow or a shadow lay on one and not the other."""
+    rows = [row for row in campaign.rows if row.status == "ok"]
+    if not campaign.fitted():
+        return
+    seen = observations(rows)
+    ratios = seen.circuits.iph / Laws(campaign.module).at(seen.irradiance, seen.celsius).iph
+    usual = np.median(ratios[[not row.held_out for row in rows]])
+    for row, ratio in zip(rows, ratios, strict=True):
+        if abs(ratio / usual - 1) > campaign.settings.max_sensor_error:
+            row.status, row.circuit = "sensor_disagrees", None

@@ -1,0 +1,124 @@
+import csv
+import io
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+from pvlib.pvsystem import singlediode
+
+from pvsense_host.cli import main
+from pvsense_host.modules import load_module
+from support.modules import MITSUBISHI
+from support.specimen import circuit, season
+
+CURVES = season(24, noise=0.002)
+SAMPLES = pd.concat(
+    pd.DataFrame(
+        {"curve": c.id, "time": f"2024-05-01T{8 + c.id // 6:02}:{c.id % 6}0:00Z", "voltage": c.voltage}
+        | {"current": c.current, "irradiance": c.irradiance, "temperature": c.temperature}
+    )
+    for c in CURVES
+)
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "m.json").write_text(json.dumps(MITSUBISHI))
+
+    def run(*arguments, samples=SAMPLES, status=0):
+        samples.to_csv("curves.csv", index=False)
+        result = CliRunner().invoke(
+            main, ["characterize", "curves.csv", "--module", "m.json", *arguments], catch_exceptions=False
+        )
+        assert result.exit_code == status, result.output
+        return result
+
+    return run
+
+
+def records(result):
+    return [json.loads(line) for line in result.stdout.splitlines()]
+
+
+def test_the_last_record_scores_the_laws_and_osterwald(run):
+    *others, last = records(run("--format", "jsonl"))
+    light, sensor = np.array([(curve.irradiance, curve.temperature) for curve in CURVES]).T
+    true = singlediode(*circuit(light, sensor + 0.003 * light))["p_mp"]
+    osterwald = 17.3 * 7.23 * light / 1000 * (1 - 0.0045 * (sensor - 25))
+    assert abs(last["energy_error"]) < 2e-4 and last["power_nrmse"] < 5e-4
+    assert last["osterwald_energy_error"] == pytest.approx(osterwald.sum() / true.sum() - 1, abs=2e-4)
+    nrmse = np.sqrt(np.mean((osterwald - true) ** 2)) / true.mean()
+    assert last["osterwald_power_nrmse"] == pytest.approx(nrmse, abs=2e-4)
+    assert last["measured_wh"] == pytest.approx(true.sum() / 6, rel=2e-4)
+    assert [record["curve"] for record in others if record["type"] == "curve_fit"] == list(range(24))
+
+
+def test_wind_is_filtered_only_where_the_file_has_it(run):
+    def wind(samples):
+        found = next(
+            r for r in records(run("--format", "jsonl", samples=samples)) if r.get("filter") == "wind"
+        )
+        return found["applied"], found["removed"]
+
+    assert wind(SAMPLES) == (False, 0)
+    assert wind(SAMPLES.assign(wind=np.where(SAMPLES.curve < 3, 7, 1))) == (True, 3)
+
+
+def test_the_table_and_the_csv_carry_the_result(run):
+    assert all(word in run("--each").stdout for word in ("not_monotonic", "Osterwald, nameplate", "Rsh = h"))
+    (row,) = csv.DictReader(io.StringIO(run("--format", "csv").stdout))
+    assert float(row["a"]) == pytest.approx(7.6, rel=0.001)
+
+
+def test_the_saved_module_has_the_specimens_own_values(run):
+    run("--save", "own.json")
+    saved, cool, warm = (
+        load_module("own.json"),
+        singlediode(*circuit(1000, 25)),
+        singlediode(*circuit(1000, 50)),
+    )
+    expected = [cool[key] for key in ("i_sc", "v_oc", "i_mp", "v_mp")]
+    assert [saved.isc, saved.voc, saved.imp, saved.vmp] == pytest.approx(expected, rel=0.002)
+    assert saved.beta_voc == pytest.approx((warm["v_oc"] - cool["v_oc"]) / 25, rel=0.02)
+    assert saved.gamma_pmp == pytest.approx((warm["p_mp"] / cool["p_mp"] - 1) / 25, rel=0.03)
+    assert saved.diode["rs"] == pytest.approx(0.25, rel=0.03)
+
+
+def test_energy_for_a_weather_file_follows_the_ramps_between_its_rows(run, tmp_path):
+    (tmp_path / "w.csv").write_text("time,irradiance,temperature\n0,0,10\n7200,1000,50\n10800,1000,50\n")
+    *others, last = records(run("--weather", "w.csv", "--each", "--format", "jsonl"))
+    share = (np.arange(200) + 0.5) / 200
+    full = singlediode(*circuit(1000, 50))["p_mp"]
+    expected = 2 * singlediode(*circuit(1000 * share, 10 + 40 * share))["p_mp"].mean() + full
+    assert (last["weather_hours"], last["weather_predicted_wh"]) == pytest.approx((3, expected), rel=0.001)
+    watts = [record["predicted_w"] for record in others if record["type"] == "prediction"]
+    assert watts == pytest.approx([0, full, full], rel=0.001)
+
+
+@pytest.mark.parametrize(
+    ("samples", "said"),
+    [
+        (SAMPLES.drop(columns="temperature"), "no temperature"),
+        (SAMPLES.drop(columns=["irradiance", "temperature"]), "no irradiance and no temperature"),
+        (SAMPLES[SAMPLES.curve < 3], "the laws need 5, and 3 of the 3"),
+        (SAMPLES.assign(irradiance=SAMPLES.irradiance / 1000), "Irradiance must be in W/m²"),
+        (SAMPLES[SAMPLES.voltage > 14], "24 removed, partial"),
+    ],
+)
+def test_a_file_that_cannot_give_laws_says_why(run, samples, said):
+    result = run(samples=samples, status=1)
+    assert said in result.stderr and not result.stdout
+
+
+def test_outputs_are_checked_before_the_work(run):
+    assert "holds the curves" in run("--report", "curves.csv", status=1).stderr
+    assert "no folder" in run("--save", "absent/own.json", status=1).stderr
+
+
+def test_the_plots_go_into_a_report(run, tmp_path):
+    run("--report", "laws.html")
+    page = (tmp_path / "laws.html").read_text(encoding="utf-8")
+    assert "Osterwald" in page and "svg" in page
