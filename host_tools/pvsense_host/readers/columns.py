@@ -9,7 +9,7 @@ import numpy as np
 from pvsense_host.curve import Floats
 from pvsense_host.errors import UserError
 from pvsense_host.readers.context import Context, column_named, shown
-from pvsense_host.readers.headings import CURRENT, DENSITY, PLAIN, UNIT_ONLY, VOLTAGE, Heading, heading
+from pvsense_host.readers.headings import CURRENT, DENSITY, PLAIN, VOLTAGE, Heading, heading
 from pvsense_host.readers.numbers import Numbers, is_list, is_missing, is_number
 from pvsense_host.readers.sheet import SPACE, Row, Sheet, cell_at, is_comment
 from pvsense_host.readers.times import is_date
@@ -95,20 +95,25 @@ def _is_unit_row(row: Row) -> bool:
 def _with_units(headings: Row, below: list[Row]) -> Row:
     """The headings, each with the unit from the row under it or from a `Unit` column beside it."""
     for row in below[:2]:
-        if _is_unit_row(row) and not any(cell.lower() in ("i", "u", "voltage", "current") for cell in row):
+        named = {heading(text).role for text in headings} & {VOLTAGE, CURRENT, DENSITY}
+        if (
+            named
+            and _is_unit_row(row)
+            and not any(cell.lower() in ("i", "u", "voltage", "current") for cell in row)
+        ):
             return [
                 f"{text} ({unit.strip('()[]')})" if text and (unit := cell_at(row, k)) else text
                 for k, text in enumerate(headings)
             ]
-    named = list(headings)
+    merged = list(headings)
     for column, text in enumerate(headings[1:], 1):
         if (
             text.lower() in ("unit", "units")
             and below
             and heading(unit := cell_at(below[0], column)).has_unit
         ):
-            named[column - 1] += f" ({unit})"
-    return named
+            merged[column - 1] += f" ({unit})"
+    return merged
 
 
 def _holds_sample(row: Row, volts: list[int], amps: list[int]) -> bool:
@@ -258,7 +263,7 @@ def find_bare(sheet: Sheet, context: Context) -> Columns | None:
 
 def _by_shape(table: Columns, numeric: list[int], where: str) -> Columns | None:
     roles = {column: heading(table.headings[column]) for column in numeric}
-    free = [c for c in numeric if roles[c].role in ("", VOLTAGE, CURRENT) or roles[c].rank == UNIT_ONLY]
+    free = [c for c in numeric if roles[c].role in ("", VOLTAGE, CURRENT)]
     values = {column: table.values(column) for column in free}
     size = min(len(table.rows), _LOOK)
     free = [column for column in free if len(values[column]) == size and np.ptp(values[column]) > 0]
@@ -283,6 +288,8 @@ def _by_shape(table: Columns, numeric: list[int], where: str) -> Columns | None:
             "settle it. Give --voltage-column and --current-column, as headings or numbers."
         )
     swap = clear and shares[0] > shares[1]
+    if roles[free[0]].role or roles[free[1]].role:
+        swap = roles[free[0]].role == CURRENT or roles[free[1]].role == VOLTAGE
     volts, amps = (free[1], free[0]) if swap else (free[0], free[1])
     table.pairs = [(volts, amps)]
     table.remark = (

@@ -4,6 +4,8 @@ import sqlite3
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from pvsense.model.module import Module
 from pvsense_host.curve import Curve
 from pvsense_host.errors import UserError
@@ -38,7 +40,8 @@ class CurveFile:
         self._passed_over: list[NoCurves] = []
         self._titles: list[str] = []
         try:
-            self._load(path)
+            with np.errstate(all="ignore"):  # files hold infinities, and columns that never change
+                self._load(path)
         except BaseException as error:
             self._spool.close()
             if isinstance(error, sqlite3.OperationalError):
@@ -78,10 +81,9 @@ class CurveFile:
                 raise self._passed_over[0]
             reasons = "".join(f"\n  {error.message}" for error in self._passed_over[:5])
             raise NoCurves(f"{path} holds no I-V curves.{reasons}")
-        if self._folder:
-            for error in self._passed_over:
-                context.remark("files without curves", f"Passed over: {error.message}")
-        elif len(self._titles) > 1:
+        for error in self._passed_over:
+            context.remark("files or sheets without curves", f"Passed over: {error.message}")
+        if len(self._titles) > 1 and not self._folder:
             names = ", ".join(map(shown, self._titles[:6])) + (", ..." if len(self._titles) > 6 else "")
             context.remark(
                 "workbooks", f"{path}: curves are read from {names}. In a workbook, --sheet chooses one."

@@ -10,7 +10,7 @@ from typing import IO, Any
 from pvsense_host.errors import UserError
 from pvsense_host.readers import limits
 from pvsense_host.readers.headings import VOLTAGE, heading
-from pvsense_host.readers.sheet import NoCurves, Row
+from pvsense_host.readers.sheet import NoCurves, Row, is_comment
 
 _BLOCK_CELLS = 200_000
 
@@ -38,6 +38,8 @@ def _in_blocks(rows: Iterable[Iterable[Any]]) -> Iterator[list[Row]]:
         row = [_text(value) for value in values]
         while row and not row[-1]:
             row.pop()
+        if is_comment(row) and len(row) > 2:
+            row[0] = "'" + row[0]  # an id, then
         block.append(row)
         cells += len(row) + sum(map(len, row)) // 20
         if len(block) == limits.HEAD_ROWS or cells > _BLOCK_CELLS:

@@ -95,6 +95,7 @@ _LABEL = _words("module modul string channel device serial specimen name panel p
 _STAMP = _words("timestamp datetime stamp tmst ts zeitstempel epoch unixtime datetimeutc")
 _DATE = _words("date day datum fecha dia jour 日期 дата")
 _CLOCK = _words("time clock zeit uhrzeit heure hora ora hour 时间 время")
+_OTHER_QUANTITIES = _words("p w mw kw power watt watts leistung pmax pmp pmpp r ohm ohms resistance ff")
 _COUNTING = _GROUP | _words("n of iv")
 
 
@@ -127,6 +128,7 @@ def _sample(text: str) -> Heading | None:
     bracket = _BRACKETS.search(text)
     if _LIGHT_UNIT.search(text) or (bracket and _OTHER_UNIT.fullmatch(bracket[1].strip())):
         return None
+    text = re.sub(r"\b([mu]) ([av])\b", r"\1\2", text)
     per_area = _PER_AREA.search(text)
     words: list[str] = []
     for word in re.findall(r"[^\W\d_]+|\d+", _PER_AREA.sub(" ", text)):
@@ -209,4 +211,4 @@ def _description(words: list[str]) -> Heading:
         return Heading("label")
     if known and known <= _COUNTING:
         return Heading("curve", QUALIFIED)
-    return Heading()
+    return Heading("summary" if known & _OTHER_QUANTITIES else "")

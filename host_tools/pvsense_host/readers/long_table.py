@@ -21,7 +21,8 @@ from pvsense_host.readers.times import is_date
 _TOTAL = re.compile(
     r"(grand |sub)?(totals?|sum|summe|gesamt|average|avg|mean|mittelwert|min|max|end)\b.{0,12}", re.IGNORECASE
 )
-_FOREIGN_ROW = re.compile(r"[^\W\d].{2}", re.DOTALL)
+_LABEL = re.compile(r"[^\W\d](?!.*\s[-+]?[\d.,]+$).*")  # Voc (V), but not: about 1.5
+_TEXT_LINE = re.compile(r"\D+ \D+ \D+")
 
 
 class LongTable:
@@ -47,6 +48,8 @@ class LongTable:
             Grouper(self._about, table, pair, context, sheet.where, self._facts.date) for pair in table.pairs
         ]
         self._texts = self._groupers[0].columns
+        if set(self._texts) & set(self._samples):
+            raise UserError(f"{sheet.where}: --curve-column or --time-column names a column of samples")
         self._between: list[Row] = []  # the rows since the last sample
         self._elsewhere = False  # inside some other table
         self._line = table.start
@@ -111,9 +114,9 @@ class LongTable:
     def _read_rows(self, rows: list[Row]) -> Iterator[Piece]:
         kept: list[Row] = []
         breaks: list[int] = []
-        for row in rows:
+        for k, row in enumerate(rows):
             self._line += 1
-            if not self._is_sample(row):
+            if not self._is_sample(row, rows[max(k - 1, 0) : k + 2]):
                 self._between = [*self._between[-100:], row]
                 continue
             if len(self._between) > 1 and not self._groupers[0].named:
@@ -127,7 +130,7 @@ class LongTable:
             self._between = []
         yield from self._feed_rows(kept, breaks)
 
-    def _is_sample(self, row: Row) -> bool:
+    def _is_sample(self, row: Row, around: list[Row]) -> bool:
         if not any(row):
             return False
         cells = [cell_at(row, column) for column in self._samples]
@@ -138,7 +141,7 @@ class LongTable:
         if is_comment(row):
             return False
         first = next(filter(None, row))
-        if self._elsewhere or (_TOTAL.fullmatch(first) and row.index(first) not in self._about.labels):
+        if self._elsewhere or (_TOTAL.fullmatch(first) and sum(first in near for near in around) == 1):
             return self._left_out(row, numbers == len(cells))
         if numbers == len(cells):
             if self._tidy and self._sheet.separator == "," and is_number(cell_at(row, self._width)):
@@ -146,25 +149,24 @@ class LongTable:
                 row[:] = ["nan" if k in self._samples else cell for k, cell in enumerate(row)]
             return True
         words = [cell for cell in cells if not is_missing(cell) and not is_number(cell)]
-        if not words:
-            if numbers or not self._about.sure_id:
-                return (
-                    any(cells)
-                    and not re.fullmatch(r"[-=_*]+", "".join(row))
-                    and bool(numbers or not _FOREIGN_ROW.match(first) or is_missing(first))
-                )
-            return len(row) > self._samples[0] and not (len(first) > 24 and " " in first and not any(row[1:]))
-        if len(words) == len(cells) and not any(map(is_number, row)) and not self._about.sure_id:
+        if not numbers and not any(map(is_number, row)):
+            return self._is_sample_without_numbers(row, cells, words)
+        if words and words[0] == first and _LABEL.fullmatch(first):
+            return self._left_out(row, numbers > 0)
+        if words and not numbers and not self._about.sure_id and is_date(first):
+            return False
+        if words:
+            self._unreadable(words[0], "is not a number")
+        return self._about.sure_id or any(cells)
+
+    def _is_sample_without_numbers(self, row: Row, cells: list[str], words: list[str]) -> bool:
+        """A row such as `n/a,n/a` is one; a rule, a remark or a row of headings is not."""
+        if len(words) == len(cells) and not self._about.sure_id:
             self._elsewhere = self._starts_other_table(words)
+        short = self._sheet.separator and len(row) <= self._samples[-1]
+        if words or short or re.fullmatch(r"[-=_*]{3,}", "".join(row)):
             return False
-        if not any(map(is_number, row[: self._samples[0]])) and (
-            words[0] == first and (_FOREIGN_ROW.match(first) or is_date(first) or len(first) < 3)
-        ):
-            return False  # a label with its value
-        if len(words) == len(cells) and not any(map(is_number, row)):
-            return False
-        self._unreadable(words[0], "is not a number")
-        return True
+        return any(cells) or (self._about.sure_id and _TEXT_LINE.match(" ".join(row).strip()) is None)
 
     def _starts_other_table(self, words: list[str]) -> bool:
         """Headings do; a unit under the samples' own headings, or a label with its text, does not."""

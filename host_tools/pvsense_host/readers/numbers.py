@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -27,7 +28,7 @@ _NUMBER = re.compile(
 _GROUP_GAP = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?")
-_PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": None})
+_PLAIN = str.maketrans({"−": "-", "–": "-", "\u200b": None})
 _WRAPPING = re.compile(r"^(np\.float\d+|c|array)\(|[\[\](){}'\"]|np\.float\d+|,\s*dtype=\w+")
 
 
@@ -39,7 +40,9 @@ def is_missing(cell: str) -> bool:
 def _match(cell: str) -> re.Match[str] | None:
     if len(cell) > 60:
         return None
-    return _NUMBER.fullmatch(_GROUP_GAP.sub("", cell.translate(_PLAIN).strip("='\" ")))
+    return _NUMBER.fullmatch(
+        _GROUP_GAP.sub("", unicodedata.normalize("NFKC", cell).translate(_PLAIN).strip("='\" "))
+    )
 
 
 class Numbers:

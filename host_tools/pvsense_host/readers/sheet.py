@@ -62,7 +62,8 @@ def split_rows(text: str, separator: str) -> list[Row]:
 
 def _split_quoted(lines: list[str], separator: str) -> list[Row]:
     csv.field_size_limit(limits.LINE_CHARS * 2)
-    lines = [line.replace('"', "") if line.startswith("#") else line for line in lines]
+    # A comment's quotes mean nothing, and a quoted # starts no comment.
+    lines = [line.replace('"', "") if line.startswith("#") else re.sub('^"#', "\"'#", line) for line in lines]
     try:
         rows = list(
             csv.reader(

@@ -143,7 +143,8 @@ def tables(stream: IO[bytes], where: str, options: ReaderOptions, nested: bool =
     if start.startswith(b"PK\x03\x04"):
         yield from _archive_tables(stream, where, options, nested)
     else:
-        yield "", _text_sheets(open_text(stream, options.encoding), where, options)
+        with open_text(stream, options.encoding) as text:
+            yield "", _text_sheets(text, where, options)
 
 
 def _archive_tables(stream: IO[bytes], where: str, options: ReaderOptions, nested: bool) -> Iterator[Table]:

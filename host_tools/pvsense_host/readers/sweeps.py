@@ -56,7 +56,8 @@ def find_starts(voltage: Floats, breaks: NDArray[np.int8], restarts: bool, turns
     breaks = breaks.copy()
     if restarts:
         jumps = known[1:][abs(np.diff(voltage[known])) > 0.4 * np.ptp(volts)]
-        breaks[jumps] = np.maximum(breaks[jumps], MAYBE)
+        if len(jumps) * 2 * _FEWEST <= len(known):  # or else the samples are in no order
+            breaks[jumps] = np.maximum(breaks[jumps], MAYBE)
     if turns:
         for turn in _turns(volts):
             if not breaks[max(turn - 1, 0) : turn + 2 * _FEWEST].any():

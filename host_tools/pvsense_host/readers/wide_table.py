@@ -6,6 +6,7 @@ Each function looks at a sheet's head, and gives the sheet's curves if it has th
 import itertools
 import re
 from collections.abc import Callable, Iterator, Sequence
+from unicodedata import normalize
 
 import numpy as np
 
@@ -158,7 +159,7 @@ def after_a_count(sheet: Sheet, context: Context) -> Iterator[Piece] | None:
     # Along a curve the current stays near its highest value for longer than the voltage does.
     first, second = (abs(Numbers().column(half)) for half in halves(example))
     peak = np.argmax(np.nan_to_num(first * second))
-    currents_first = first[peak] * np.nanmax(second) >= second[peak] * np.nanmax(first)
+    currents_first = first[peak] * np.fmax.reduce(second) >= second[peak] * np.fmax.reduce(first)
     table = _table_at(sheet, top)
     table.headings = headings[:last]
 
@@ -172,7 +173,11 @@ def after_a_count(sheet: Sheet, context: Context) -> Iterator[Piece] | None:
 def on_a_grid(sheet: Sheet, context: Context) -> Iterator[Piece] | None:
     """Voltages as headings, and a row of currents for each curve."""
     for top, headings in enumerate(sheet.head[:_HEADER_ROWS]):
-        found = {k: match for k, text in enumerate(headings) if (match := _GRID_VOLTAGE.fullmatch(text))}
+        found = {
+            k: match
+            for k, text in enumerate(headings)
+            if (match := _GRID_VOLTAGE.fullmatch(normalize("NFKC", text)))
+        }
         volts = [match[1] + (match[2] or "") for match in found.values()]
         grid = Numbers().column(cell.replace(",", ".") for cell in volts)
         steps = np.sign(np.diff(grid))
@@ -198,6 +203,16 @@ def on_a_grid(sheet: Sheet, context: Context) -> Iterator[Piece] | None:
             and np.corrcoef(one, other)[0, 1] > 0.99
         ):
             return None  # more voltages, not currents
+    for k in range(max(min(found) - 1, 1), max(found)):
+        if (
+            k not in found
+            and not heading(headings[k]).role
+            and any(is_number(cell_at(r, k)) for r in table.rows)
+        ):
+            context.remark(
+                "columns off the grid",
+                f"{sheet.where}: column {k + 1} is left out; its heading is no voltage.",
+            )
     corner = " ".join(text for k, text in enumerate(headings) if k not in found)
     milli = re.search(r"\bma\b", f"{corner} {next(iter(found.values()))[3]}", re.IGNORECASE)
     units = Heading(VOLTAGE), Heading(CURRENT, scale=1e-3 if milli else 1.0)
