@@ -38,7 +38,7 @@ class LineEditor:
 
     def spoil(self, fault: str) -> None:
         self._begin()
-        self.fault = self.fault or fault
+        self.fault = fault
 
     def feed(self, byte: int) -> "tuple[bytes, str | None]":
         """The echo for one byte, and the line if it ended one."""

@@ -14,6 +14,7 @@ QUEUE_BYTES = 3072  # a port with this much unsent takes no further record
 LINE_END = b"\r\n"
 
 _STALLED_MS = 20
+_FLOOD_OVER_MS = 250
 _USB_BURST = 64  # bytes between two pauses for the other tasks
 _UART_BURST = 256  # within the transmit buffer that the drivers ask for
 _UART_RECEIVE_BUFFER = 512
@@ -116,7 +117,10 @@ class UartPort(Port):
         first = await super().receive() or b""
         waiting = self._uart.any()  # asking for more would wait for the next character
         if waiting >= _UART_RECEIVE_BUFFER - 1:
-            self._uart.read(waiting)
+            while waiting:  # the rest of the flood goes too, as it may start in mid-line
+                self._uart.read(waiting)
+                await sleep_ms(_FLOOD_OVER_MS)
+                waiting = self._uart.any()
             return None
         return first + self._uart.read(min(waiting, 16)) if waiting else first
 

@@ -97,7 +97,7 @@ async def do_selftest(session: "Session", argument: str) -> "dict[str, Any]":
     async def report(name: str, passed: bool, detail: str) -> None:
         if not passed:
             failed.append(name)
-        await session.row(("check", "result", "detail"), (name, "pass" if passed else "FAIL", detail))
+        await session.row(("check", "result", "detail"), (name, "pass" if passed else "FAIL", detail), 11)
 
     for sensor in app.hardware.self_test() if app.hardware else ():
         await report(*sensor)
@@ -135,8 +135,10 @@ def _storage(app: "Any") -> str:
 
 
 def _memory(app: "Any") -> str:
+    if not hasattr(gc, "mem_free"):
+        return "not measured in a simulation"
     gc.collect()
-    free = gc.mem_free()  # type: ignore[attr-defined]
+    free = gc.mem_free()
     if free < _LEAST_FREE_BYTES:
         raise ValueError(f"only {free} bytes are free")
     return f"{free // 1024} KB free"

@@ -107,12 +107,12 @@ class Session:
         self._heard_s = self.app.clock.uptime_s
         if data is None:
             self._editor.spoil(OVERRUN)
-            return
+            data = b"\r"  # the line's own end may be among what was lost
         for byte in data:
             echo, line = self._editor.feed(byte)
             if not self.port.full():
                 self.port.put(echo)
-            if line is not None and not line.startswith("#"):
+            if line is not None and (self._editor.fault is OVERRUN or not line.startswith("#")):
                 await self._obey(line, self._editor.fault)
 
     def estimator(self) -> "Any":

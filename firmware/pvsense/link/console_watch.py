@@ -48,6 +48,7 @@ async def _take(session: "Session", evidence: str) -> "dict[str, Any]":
         await sleep_ms(_POLL_MS)
         record = app.last_record
         if record is not before and (evidence != SWEEP or record["evidence"] == SWEEP):
+            await app.idle()  # so that the record itself goes out first
             return {key: record[key] for key in _HEADLINE.split()}
     raise ValueError("no scan was possible; the state is " + app.status()["state"])
 

@@ -8,7 +8,7 @@ import click
 
 from pvsense import config
 from pvsense_host.assets import image_option
-from pvsense_host.output import format_option
+from pvsense_host.output import format_option, messages
 from pvsense_host.serial_link import BAUD, Link
 
 
@@ -62,9 +62,12 @@ def command(
 
     with contextlib.ExitStack() as stack:
         if emulate:
-            from pvsense_host.console.emulated import emulated_board
+            from pvsense_host.modules import load_module
+            from pvsense_host.sim.session import emulated_console
 
-            port = stack.enter_context(emulated_board(module, weather, image))
+            panel = load_module(module) if module else None
+            port = stack.enter_context(emulated_console(panel, weather or "steady", image))
+            messages.print("This board is emulated, and its panel simulated.")
         link = stack.enter_context(Link(port, baud))
         monitor = Monitor(link, lambda text: print(text, file=sys.stderr), recorder)
         stack.callback(monitor.finish)

@@ -59,7 +59,7 @@ def command(
     The first time, give --board, --module, --battery and --battery-amps. After that, whatever you leave out
     stays as it is on the board, and so does all that the board has learnt.
     """
-    from pvsense_host.console.display import write_result
+    from pvsense_host.console.display import write_first
     from pvsense_host.flash import job, settings
     from pvsense_host.modules import load_module
 
@@ -82,6 +82,6 @@ def command(
     chosen = job.flash(order)
     if wait:
         messages.print("Restarted; waiting for the first record")
-        write_result(job.first_record(port, wait), output_format, sys.stdout)
+        write_first(job.first_record(port, wait), output_format, sys.stdout)
     if advice := job.battery_advice(chosen):
         messages.print(advice)

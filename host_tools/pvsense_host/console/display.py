@@ -50,6 +50,15 @@ def write_result(result: Record, output_format: str, stream: TextIO) -> None:
         writer.write(flatten(fields))
 
 
+def write_first(record: Record, output_format: str, stream: TextIO) -> None:
+    """A board's first estimate, or the status that says why there is none."""
+    if output_format == "table" and record["type"] != "estimate":
+        converter, _, _ = live_lines(record, {})
+        stream.write(f"{converter}\n{describe(record)}\n")
+    else:
+        RecordWriter(output_format, COLUMNS, stream=stream).write(record)
+
+
 def _table(rows: list[Record]) -> str:
     if not rows:
         return ""

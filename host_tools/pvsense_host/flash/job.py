@@ -140,4 +140,6 @@ def first_record(port: str | None, wait_s: float) -> Record:
             raise UserError(f"the files are verified, but the firmware did not answer in {wait_s:g} s{said}")
     if status["mode"] != "normal":
         raise UserError(f"the board is in {status['mode']} mode: {status.get('last_error')}")
+    if status["errors"]:
+        raise UserError(f"the firmware runs, but made no estimate and reports {status['last_error']}")
     return status

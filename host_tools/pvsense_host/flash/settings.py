@@ -118,9 +118,10 @@ def merged(stored: Document | None, board: Document, module: Document | None, ch
         if section != "module" and isinstance(values, dict)
         for key, value in values.items()
     }
-    if "battery.type" in changes and changes["battery.type"] != kept.get("battery.type"):
-        # Voltages that were set by hand for the old battery would override the new type's.
-        kept = {k: v for k, v in kept.items() if not k.startswith("battery.") or k == "battery.max_amps"}
+    had_battery = kept.get("battery.type") or kept.get("battery.charge_volts")
+    if had_battery and changes.get("battery.type") not in (None, kept.get("battery.type")):
+        # The old battery's voltages would override the new type's, and its current may be too high.
+        kept = {k: v for k, v in kept.items() if not k.startswith("battery.")}
     try:
         return config.new(board, module, kept | changes)
     except ValueError as error:

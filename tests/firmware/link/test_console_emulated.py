@@ -1,0 +1,75 @@
+"""The console of the whole firmware on real MicroPython, in float32."""
+
+import json
+
+import pytest
+
+from pvsense.link.console_line import GARBLED
+from pvsense_host.sim.emulated import EmulatedRig
+from support.console import ask, plant, record_and_replay, typed
+from support.runtimes import emulator
+
+STALLED_USB = """
+import asyncio, time
+from pvsense.link.console_port import UsbPort
+
+async def main():
+    port = UsbPort()
+    asyncio.create_task(port.transmit())
+    longest = 0
+    for number in range(60):
+        port.offer(b"<%02d" % number + b"." * 900 + b">")
+        before = time.ticks_ms()
+        await asyncio.sleep_ms(100)
+        longest = max(longest, time.ticks_diff(time.ticks_ms(), before) - 100)
+    await port.room(0)
+    print(longest, port.dropped)
+
+asyncio.run(main())
+"""
+
+
+def test_usb_that_nobody_reads_holds_nothing_up_and_loses_only_whole_lines():
+    board = emulator(["pvsense.link.console_port"])
+    board.start(STALLED_USB)
+    board.run(0.5)
+    usb, working = board.mcu.usb_ctrl, board.mcu.usb_ctrl.write_delay_microseconds
+    usb.write_delay_microseconds = 4_000_000
+    board.run(1)
+    usb.write_delay_microseconds = working
+    *lines, last = board.finish().splitlines()
+    longest_ms, dropped = map(int, last.split())
+    assert longest_ms < 20
+    assert dropped > 20 and len(lines) + dropped == 60
+    assert {line[3:] for line in lines} == {"." * 900 + ">"}
+
+
+def test_commands_and_a_recording_while_tracking(tmp_path):
+    with EmulatedRig(plant(), config={"scan.interval_s": 1, "scan.budget": 0.05}) as rig:
+        assert rig.run_until(lambda: rig.estimates, 30)
+        assert ask(rig, "record")["ok"]
+        assert ask(rig, "sweep")["result"]["cell_temp_c"] == pytest.approx(45, abs=3)
+        for command in ("help", "health", "raw", "history", "get", "clock 2026-06-21T12:00:00+02:00", "scan"):
+            assert ask(rig, command)["ok"], command
+        assert typed(rig, b"status\xff\r", 0.5).endswith(f"# error: {GARBLED}\r\n")
+        assert "# time: 2026-06-21T10:00:0" in typed(rig, "clocj\x7fk\n", 0.5)
+        assert rig.run_until(lambda: len(rig.estimates) >= 14, 60)
+        rig.run(0.5)
+        status = ask(rig, "status")["result"]
+        recorded = list(rig.records)
+
+        assert "# wifi.password: ********" in typed(rig, "set wifi.password hunter2 Ω\r")
+        for command in ("calibrate cell 47", "calibrate zero", "recommission confirm"):
+            assert ask(rig, command)["ok"], command
+        assert ask(rig, "selftest")["result"]["passed"]
+        assert "hunter" not in rig.usb_text + json.dumps(rig.records)
+    assert status["dropped"] == {"usb": 0, "uart": 0} and status["longest_stall_ms"] <= 50
+    assert rig.resets == 0 and not rig.plant.harm
+
+    pairs = record_and_replay(recorded, tmp_path)
+    assert len(pairs) >= 10
+    for board, replayed in pairs:
+        for field in ("status", "evidence", "health", "reference", "samples", "time"):
+            assert replayed[field] == board[field]
+        for field, within in (("irradiance_w_m2", 1), ("cell_temp_c", 0.1), ("rs_ohm", 0.001)):
+            assert replayed[field] == pytest.approx(board[field], abs=within)

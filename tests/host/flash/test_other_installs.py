@@ -1,0 +1,50 @@
+"""package.json for mip, and the manifest for a frozen build."""
+
+import json
+import runpy
+from pathlib import Path
+
+from mpremote import mip
+
+from pvsense_host.firmware_build import sources
+from pvsense_host.flash import mip_package
+
+ROOT = Path(__file__).parents[3]
+
+
+class Board(dict):
+    """The part of a transport that mip uses."""
+
+    def fs_exists(self, path):
+        return True
+
+    def fs_writefile(self, path, content, **_):
+        self[path] = content
+
+
+def test_package_json_is_current():
+    cure = "run: python -m pvsense_host.flash.mip_package > package.json"
+    assert (ROOT / "package.json").read_text() == mip_package.text(), cure
+
+
+def test_mip_installs_the_whole_package_from_a_checkout(tmp_path):
+    listing = json.loads(mip_package.text()) | {"deps": []}  # which would be fetched from the internet
+    (tmp_path / "package.json").write_text(json.dumps(listing))
+    (tmp_path / "firmware").symlink_to(ROOT / "firmware")
+    board = Board()
+    mip._install_package(board, str(tmp_path / "package.json"), None, "/lib", None, True)
+    own = {path: source for path, source in sources().items() if path.startswith("pvsense/")}
+    assert board == {f"/lib/{path}": source.read_bytes() for path, source in own.items()}
+
+
+def test_the_manifest_freezes_all_that_flash_copies_but_main():
+    frozen = {}
+
+    def package(name, files=None, base_path="."):
+        folder = ROOT / base_path / name
+        for path in [folder / file for file in files] if files else folder.rglob("*.py"):
+            frozen[path.relative_to(folder.parent).as_posix()] = path.read_bytes()
+
+    runpy.run_path(str(ROOT / "manifest.py"), {"package": package, "include": print, "require": print})
+    frozen.pop("pvsense/ticks_cpython.py")  # never imported on a board
+    assert frozen == {path: source.read_bytes() for path, source in sources().items()}
