@@ -4,6 +4,8 @@ import ast
 import hashlib
 import importlib.metadata
 import importlib.util
+import json
+import os
 import subprocess
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -11,6 +13,7 @@ from pathlib import Path
 
 import mpy_cross
 
+from pvsense_host import firmware_slim
 from pvsense_host.assets import cache_dir, store
 from pvsense_host.errors import UserError
 from pvsense_host.paths import firmware_main, firmware_package_dir
@@ -40,11 +43,15 @@ def sources(only: Iterable[str] | None = None) -> dict[str, Path]:
     return found if only is None else _reachable(found, only)
 
 
+def _belongs(path: str, module: str) -> bool:
+    stem = module.replace(".", "/")
+    return path == stem + ".py" or path.startswith(stem + "/")
+
+
 def _reachable(found: dict[str, Path], names: Iterable[str]) -> dict[str, Path]:
     waiting: list[str] = []
     for name in names:
-        stem = name.replace(".", "/")
-        matches = [path for path in found if path == stem + ".py" or path.startswith(stem + "/")]
+        matches = [path for path in found if _belongs(path, name)]
         if not matches:
             raise ValueError(f"the firmware has no module {name}")
         waiting += matches
@@ -71,18 +78,18 @@ def _imports(path: str, source: Path) -> Iterator[str]:
             yield from (f"{parent}.{alias.name}" for alias in node.names)
 
 
-def compile_source(text: str | bytes, name: str, arch: str) -> bytes:
+def compile_source(text: str | bytes, name: str, arch: str, line_numbers: bool = True) -> bytes:
     """The .mpy of one source, cached by its content. `name` is what tracebacks will call it."""
     if arch not in ARCHES:
         raise UserError(f"cannot compile for {arch}; the choices are {', '.join(ARCHES)}")
     source = text.encode() if isinstance(text, str) else text
-    recipe = f"{Path(mpy_cross.mpy_cross).stat().st_mtime_ns} {arch} {name}\n".encode()
+    recipe = f"{Path(mpy_cross.mpy_cross).stat().st_mtime_ns} {arch} {name} {line_numbers}\n".encode()
     cached = cache_dir() / "mpy" / f"{hashlib.sha256(recipe + source).hexdigest()[:32]}.mpy"
     if cached.is_file():
         return cached.read_bytes()
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "in.py").write_bytes(source)
-        arguments = (f"-march={arch}", "-s", name, "-o", "out.mpy", "in.py")
+        arguments = (f"-march={arch}", "-O0" if line_numbers else "-O3", "-s", name, "-o", "out.mpy", "in.py")
         compiler = mpy_cross.run(*arguments, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
         complaint = compiler.communicate()[0].decode(errors="replace").replace("in.py", name)
         if compiler.returncode:
@@ -92,12 +99,30 @@ def compile_source(text: str | bytes, name: str, arch: str) -> bytes:
     return compiled
 
 
-def build(arch: str = "armv6m", only: Iterable[str] | None = None, main: bool = True) -> dict[str, bytes]:
-    """Path on the board to content. `main.py` stays source, as MicroPython starts no `main.mpy`."""
-    files = {
-        path.removesuffix(".py") + ".mpy": compile_source(source.read_bytes(), path, arch)
-        for path, source in sources(only).items()
-    }
+def _slimmed(texts: dict[str, str]) -> dict[str, str]:
+    recipe = Path(firmware_slim.__file__).read_bytes() + json.dumps(texts).encode()
+    cached = cache_dir() / "mpy" / f"{hashlib.sha256(recipe).hexdigest()[:32]}.json"
+    if not cached.is_file():
+        store(cached, json.dumps(firmware_slim.slim(texts)).encode())
+    return json.loads(cached.read_bytes())
+
+
+def build(
+    arch: str = "armv6m", only: Iterable[str] | None = None, main: bool = True, plain: Iterable[str] = ()
+) -> dict[str, bytes]:
+    """Path on the board to content. `main.py` stays source, as MicroPython starts no `main.mpy`.
+
+    To save heap, modules lose their line numbers and private names (see `firmware_slim`), except the
+    modules and packages named in `plain` or, between commas, in `PVSENSE_PLAIN`.
+    """
+    texts = {path: source.read_text(encoding="utf-8") for path, source in sources(only).items()}
+    kept = [*plain, *filter(None, os.environ.get("PVSENSE_PLAIN", "").split(","))]
+    slimmed = _slimmed({**texts, "main.py": firmware_main().read_text(encoding="utf-8")})
+    files = {}
+    for path, text in texts.items():
+        as_written = any(_belongs(path, name) for name in kept)
+        compiled = compile_source(text if as_written else slimmed[path], path, arch, as_written)
+        files[path.removesuffix(".py") + ".mpy"] = compiled
     if main:
         files["main.py"] = firmware_main().read_bytes()
     return files

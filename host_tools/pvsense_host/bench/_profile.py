@@ -26,7 +26,7 @@ SWEEP_SAMPLES = 50
 # Where each stage's method is found from the estimator. None of them calls another.
 STAGES = {
     "load the samples": ("kernel", "load"),
-    "starting point": ("_fitter", "start"),
+    "starting point": ("method.fitter", "start"),
     "passes over the samples": ("kernel", "evaluate"),
     "small solves": ("kernel", "eliminate"),
     "indicators and record": ("", "_fill"),
@@ -36,8 +36,10 @@ _PROBES = """
 spent = {}
 plain_estimate = timed_estimate
 
-def watch(label, owner, name):
-    owner = getattr(estimator, owner) if owner else estimator
+def watch(label, path, name):
+    owner = estimator
+    for part in filter(None, path.split(".")):
+        owner = getattr(owner, part)
     method = getattr(owner, name)
     def timed(*arguments):
         started = time.ticks_us()
@@ -51,7 +53,7 @@ def timed_estimate(fields):
     spent.clear()
     record = plain_estimate(fields)
     grown = gc.mem_alloc()
-    record.update(heap=grown - before, spent=spent, passes=estimator._fitter.solver.passes)
+    record.update(heap=grown - before, spent=spent, passes=estimator.method.fitter.solver.passes)
     return record
 
 def tidy():
@@ -70,8 +72,14 @@ class ProfiledRuntime(EmulatedRuntime):
 
     agent = EmulatedRuntime.agent + _PROBES
 
-    def watch_stages(self) -> None:
-        """Timing the stages slows the whole, so `fit_ms` is of no use afterwards."""
+
+class StagedRuntime(ProfiledRuntime):
+    """Watches the stages. That slows the whole, so its `fit_ms` is of no use."""
+
+    plain = ("pvsense.diagnose.estimator",)
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
         for label, place in STAGES.items():
             self.ask("watch", label, *place)
 
@@ -140,9 +148,8 @@ def learnt_state(method: str) -> dict[str, Any]:
 
 def warm_records(method: str, kernel: str, count: int, scans: int, stages: bool = False) -> list[Record]:
     """The `ok` records of a commissioned estimator's next scans, less sweeps and the first."""
-    runtime = ProfiledRuntime(MODULE, {"method": method, "kernel": kernel}, learnt_state(method))
-    if stages:
-        runtime.watch_stages()
+    kind = StagedRuntime if stages else ProfiledRuntime
+    runtime = kind(MODULE, {"method": method, "kernel": kernel}, learnt_state(method))
     records = follow(runtime, bright_curves(LEARNING_CURVES + 100)[LEARNING_CURVES:], count)
     wanted = (r for r in records if r["status"] == "ok" and r["evidence"] != SWEEP)
     return list(itertools.islice(wanted, 1, scans + 1))

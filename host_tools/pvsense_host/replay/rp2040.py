@@ -72,6 +72,7 @@ class EmulatedRuntime:
     """Has the methods of `runner.LocalRuntime`. `fit_ms` is by the board's clock, at 125 MHz."""
 
     agent = _AGENT
+    plain: tuple[str, ...] = ()  # modules whose private names the agent uses
 
     def __init__(
         self,
@@ -80,7 +81,7 @@ class EmulatedRuntime:
         state: dict[str, Any] | None = None,
         image: Path | None = None,
     ) -> None:
-        self._board = Emulator(firmware_build.build(only=_FIRMWARE, main=False), image)
+        self._board = Emulator(firmware_build.build(only=_FIRMWARE, main=False, plain=self.plain), image)
         self._board.require_mpy(firmware_build.MPY_VERSION)
         self._board.start(self.agent + "\nserve()")
         self.scan = Scan(0)

@@ -7,6 +7,7 @@ With k = 1 + rs·g, and d the diode's current over k, the single-diode equation 
 so that c·d = W(c·exp z). `rows` holds a row of `count` words for each parameter, then the residuals.
 """
 
+import gc
 import sys
 from array import array
 
@@ -57,13 +58,17 @@ _G = const(16)
 TERMS = 17
 
 
-def _table_x(index: int) -> float:
-    """Steps of a half from −8 to 8, and from there sixteen to each doubling of x + 8."""
-    octave = max(index // 16 - 1, 0)
-    return ((index - 16 * octave) << octave) / 2 - 8
+def _table() -> "array[int]":
+    """ln W(eˣ) in Q20, at steps of a half from x = −8 to 8, and then sixteen to each doubling of x + 8."""
+    table = array("i", bytes(4 * 129))
+    for index in range(129):
+        octave = max(index // 16 - 1, 0)
+        table[index] = round(log_omega((index - 16 * octave << octave) / 2 - 8) * _ONE_Q20)
+    gc.collect()  # or the code imported next would be strewn among these floats, and fragment the heap
+    return table
 
 
-LOG_W = array("i", [round(log_omega(_table_x(index)) * _ONE_Q20) for index in range(129)])
+LOG_W = _table()
 
 
 @micropython.viper

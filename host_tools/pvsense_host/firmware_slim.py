@@ -1,0 +1,217 @@
+"""Rewrites the firmware to mention fewer names, before it is compiled for a board.
+
+MicroPython keeps every distinct name in its heap for good, at about 25 bytes each. So constants are folded
+into the code that uses them, `TYPE_CHECKING` blocks are dropped, and each file's private names become
+`_0`, `_1` and so on, which all files share. Public names stay, and so does any private one that code could
+reach from another file or by a string. Arguments are renamed too, unless they have a default or some call
+gives them by name.
+"""
+
+import ast
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping
+
+_Value = int | float | str
+
+_PRIVATE = re.compile(r"\b_[A-Za-z]\w*")
+_NAME_FIELDS = ("id", "attr", "name", "arg")
+_INTERNED_LENGTH = 10  # a longer string, like a float, is an object that each importer would hold again
+_ARITHMETIC = (ast.Constant, ast.Name, ast.Load, ast.UnaryOp, ast.unaryop, ast.BinOp, ast.operator)
+_SCOPES = (ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda, ast.ClassDef)
+
+
+class _File:
+    """A parsed module, and what it shows to the others."""
+
+    def __init__(self, path: str, text: str) -> None:
+        self.module = path.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
+        self.tree = ast.parse(text, path)
+        self.nodes = list(ast.walk(self.tree))
+        self.private = {name for node in self.nodes for name in _names(node) if _PRIVATE.match(name)}
+        self.reaches = set(_reached_names(self.nodes))
+        self.keywords = {node.arg for node in self.nodes if isinstance(node, ast.keyword)}
+        self.keywords |= {
+            n.value for n in self.nodes if isinstance(n, ast.Constant) and isinstance(n.value, str)
+        }
+        self.imports = {
+            (node.module, alias.name)
+            for node in self.nodes
+            if isinstance(node, ast.ImportFrom)
+            for alias in node.names
+        }
+        self.classes = [node for node in self.nodes if isinstance(node, ast.ClassDef)]
+        self.renamed: dict[str, str] = {}
+        self.constants: dict[str, _Value] | None = None
+
+        bound = Counter(_bound_names(self.nodes))
+        # MicroPython's f-strings cannot hold every literal.
+        formatted = (n for text in self.nodes if isinstance(text, ast.JoinedStr) for n in ast.walk(text))
+        self.formatted = {node.id for node in formatted if isinstance(node, ast.Name)}
+        self.bound_once = {name for name, times in bound.items() if times == 1 and name.isupper()}
+
+
+def slim(sources: Mapping[str, str]) -> dict[str, str]:
+    """Each module's new text, by path. A slimmed module and a plain one can work together."""
+    files = {path: _File(path, text) for path, text in sources.items()}
+    modules = {file.module: file for file in files.values()}
+    reached = set().union(*(file.reaches for file in files.values()))
+    imported = set().union(*(file.imports for file in files.values()))
+    exposed = reached | {name for _, name in imported}
+    keywords = set().union(*(file.keywords for file in files.values()))
+    for file in files.values():
+        _constants(file, modules)
+    relatives = _relatives(list(files.values()))
+
+    texts = {}
+    for path, file in files.items():
+        folded = {
+            name: value
+            for name, value in _constants(file, modules).items()
+            if name not in reached | file.formatted and (file.module, name) not in imported
+        }
+        folded = _drop_definitions(file.tree, folded)
+        shared = set().union(*(other.private for other in relatives[file]))
+        taken = {name for other in relatives[file] for name in other.renamed.values()}
+        spare = (name for number in itertools.count() if (name := f"_{number}") not in taken)
+        file.renamed = dict(zip(sorted(file.private - folded.keys() - exposed - shared), spare))  # noqa: B905
+        texts[path] = ast.unparse(_Rewriter(folded, file.renamed, keywords).visit(file.tree))
+    return texts
+
+
+def _names(node: ast.AST) -> Iterator[str]:
+    return (name for field in _NAME_FIELDS if isinstance(name := getattr(node, field, None), str))
+
+
+def _bound_names(nodes: list[ast.AST]) -> Iterator[str]:
+    for node in nodes:
+        if isinstance(node, ast.alias):
+            yield node.asname or node.name
+        elif not isinstance(getattr(node, "ctx", None), ast.Load):
+            yield from _names(node)
+
+
+def _reached_names(nodes: list[ast.AST]) -> Iterator[str]:
+    """Names that this file may use in another: attributes of others, keywords, and words in strings."""
+    prose = {id(node.value) for node in nodes if isinstance(node, ast.Expr)}
+    for node in nodes:
+        if isinstance(node, ast.Attribute) and ast.unparse(node.value) not in ("self", "cls", "super()"):
+            yield node.attr
+        elif isinstance(node, ast.keyword | ast.alias):
+            yield from (name for name in _names(node) if name.startswith("_"))
+        elif isinstance(node, ast.Constant) and isinstance(node.value, str) and id(node) not in prose:
+            yield from _PRIVATE.findall(node.value)
+
+
+def _relatives(files: list[_File]) -> dict[_File, set[_File]]:
+    """For each file, the others whose methods may work on the same object, through inheritance."""
+    defined = [(node, file) for file in files for node in file.classes]
+
+    def lineage(heir: ast.ClassDef, seen: frozenset[ast.ClassDef]) -> set[_File]:
+        bases = {ast.unparse(base).rpartition(".")[2] for base in heir.bases}
+        parents = [(node, file) for node, file in defined if node.name in bases and node not in seen]
+        return set().union(*({file} | lineage(node, seen | {node}) for node, file in parents))
+
+    relatives: dict[_File, set[_File]] = {file: set() for file in files}
+    for node, file in defined:
+        family = {file} | lineage(node, frozenset([node]))
+        for member in family:
+            relatives[member] |= family - {member}
+    return relatives
+
+
+def _constants(file: _File, modules: Mapping[str, _File]) -> dict[str, _Value]:
+    """The capitalised names that are bound once, at the top level, to a value known here."""
+    if file.constants is not None:
+        return file.constants
+    known = file.constants = {}
+    for node in file.tree.body:
+        found: dict[str, object] = {}
+        if isinstance(node, ast.ImportFrom) and not node.level and node.module in modules:
+            offered = _constants(modules[node.module], modules)
+            found = {alias.asname or alias.name: offered.get(alias.name) for alias in node.names}
+            found = {name: value for name, value in found.items() if _is_immediate(value)}
+        elif isinstance(node, ast.Assign) and len(node.targets) == 1:
+            found = {ast.unparse(node.targets[0]): _value(node.value, known)}
+        known.update({n: v for n, v in found.items() if n in file.bound_once and isinstance(v, _Value)})
+    return known
+
+
+def _is_immediate(value: object) -> bool:
+    return len(value) <= _INTERNED_LENGTH if isinstance(value, str) else isinstance(value, int)
+
+
+def _value(expression: ast.expr, known: Mapping[str, _Value]) -> object:
+    """A literal, or arithmetic on whole numbers. That on floats is left to the board's own precision."""
+    if isinstance(expression, ast.Constant):
+        return expression.value
+    for node in ast.walk(expression):
+        if not isinstance(node, _ARITHMETIC) or (isinstance(node, ast.Name) and node.id not in known):
+            return None
+    value = eval(compile(ast.Expression(expression), "", "eval"), {}, dict(known))
+    return value if isinstance(value, int) else None
+
+
+def _drop_definitions(tree: ast.Module, constants: Mapping[str, _Value]) -> dict[str, _Value]:
+    """Remove the private and the imported among `constants`, and `TYPE_CHECKING`; return those removed."""
+    dropped = {}
+    body: list[ast.stmt] = []
+    for node in tree.body:
+        if isinstance(node, ast.Assign):
+            name = ast.unparse(node.targets[0])
+            if name in constants and (name.startswith("_") or name == "TYPE_CHECKING"):
+                dropped[name] = constants[name]
+                continue
+        elif isinstance(node, ast.ImportFrom):
+            names = {alias.asname or alias.name: alias for alias in node.names}
+            dropped.update({name: constants[name] for name in names if name in constants})
+            node.names = [alias for name, alias in names.items() if name not in constants]
+            if not node.names:
+                continue
+        elif isinstance(node, ast.If) and dropped.get(ast.unparse(node.test)) is False:
+            body += node.orelse
+            continue
+        body.append(node)
+    tree.body = body
+    return dropped
+
+
+class _Rewriter(ast.NodeTransformer):
+    def __init__(
+        self, folded: Mapping[str, _Value], renamed: Mapping[str, str], keywords: set[str | None]
+    ) -> None:
+        self.folded = folded
+        self.renamed = renamed
+        self.keywords = keywords
+
+    def visit(self, node: ast.AST) -> ast.AST:
+        if isinstance(node, ast.Name) and node.id in self.folded:
+            return ast.parse(repr(self.folded[node.id]), mode="eval").body  # −1 must bind as a sign does
+        for field in _NAME_FIELDS:
+            if getattr(node, field, None) in self.renamed:
+                setattr(node, field, self.renamed[getattr(node, field)])
+        if isinstance(node, ast.Global | ast.Nonlocal):
+            node.names = [self.renamed.get(name, name) for name in node.names]
+        node = self.generic_visit(node)
+        if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef):
+            self._rename_arguments(node)
+        return node
+
+    def _rename_arguments(self, function: ast.FunctionDef | ast.AsyncFunctionDef) -> None:
+        inside = [node for statement in function.body for node in ast.walk(statement)]
+        if any(isinstance(node, _SCOPES) for node in inside):
+            return
+        rebound = {
+            name
+            for node in inside
+            if isinstance(node, ast.alias | ast.ExceptHandler)
+            for name in _bound_names([node])
+        }
+        required = function.args.args[: len(function.args.args) - len(function.args.defaults)]
+        for place, argument in enumerate(required):
+            if argument.arg != "self" and argument.arg not in self.keywords and argument.arg not in rebound:
+                for node in inside:
+                    if isinstance(node, ast.Name) and node.id == argument.arg:
+                        node.id = f"_{place}_"
+                argument.arg = f"_{place}_"
