@@ -21,6 +21,12 @@ class LoopbackOnly:
     def __getattr__(self, name):
         return getattr(socket, name)
 
+    def socket(self, *kind):
+        opened = socket.socket(*kind)
+        if not kind:
+            opened.setsockopt(6, 1, 1)  # TCP_NODELAY, or each record waits 40 ms for Linux's delayed ACK
+        return opened
+
     def getaddrinfo(self, host, *rest):
         assert host == "127.0.0.1", "tried to reach " + host
         return socket.getaddrinfo(host, *rest)
@@ -91,9 +97,12 @@ class App:
             try:
                 await function()
             except Exception as error:
-                self.crashes.append(name + ": " + repr(error))
+                self.failed(name, error)
 
         self.tasks.append(asyncio.create_task(watched()))
+
+    def failed(self, name, error):
+        self.crashes.append(name + ": " + repr(error))
 
     async def idle(self):
         pass

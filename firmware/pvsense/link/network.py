@@ -166,6 +166,10 @@ def start(app: "App") -> Network:
     """Returns at once. The settings are those of this moment: a change takes a restart."""
     config: "Any" = app.config
     link = app.network = Network(app, config)
+    if config["mqtt"]["host"] and config["mqtt"]["tls"]:
+        from pvsense.link.net.tls import keep_room
+
+        keep_room()
     app.spawn("wifi", link.keep_joined)
     if config["mqtt"]["host"]:
         from pvsense.link.net.publisher import Publisher

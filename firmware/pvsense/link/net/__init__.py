@@ -1,8 +1,8 @@
 """The parts behind `link.network`. None calls anything that waits: sockets are polled, with a time limit."""
 
 import random
-import sys
 
+from pvsense.link.records import encode
 from pvsense.ticks import sleep_ms
 
 TYPE_CHECKING = False
@@ -33,6 +33,24 @@ class Deadline:
         self._pause_ms = min(50, self._pause_ms + 1 + self._pause_ms // 4)
 
 
+def gather(pieces: "list[bytes]", data: bytes) -> None:
+    """Add to a message that is kept in pieces small enough for the gaps in a board's heap."""
+    if pieces and len(pieces[-1]) + len(data) <= 500:
+        pieces[-1] += data
+    else:
+        pieces.append(data)
+
+
+async def encode_gently(record: "dict[str, Any]") -> "list[bytes]":
+    """`encode` in pieces, with pauses: a Pico takes over a millisecond to print each float."""
+    pieces, items = [b"{"], list(record.items())
+    for at in range(0, len(items), 5):
+        await sleep_ms(0)
+        gather(pieces, (b"," if at else b"") + encode(dict(items[at : at + 5]))[1:-1])
+    gather(pieces, b"}")
+    return pieces
+
+
 def backoff_ms(failures: int) -> int:
     """Doubles from 1 s to 2 min, less a random part so that a roof of boards does not return at once."""
     longest = min(120_000, 1000 << min(failures, 7))
@@ -53,10 +71,3 @@ def describe(error: Exception) -> str:
     if isinstance(error, OSError) and len(error.args) == 1:
         return str(error)
     return str(error.args[-1] if error.args else type(error).__name__).strip()
-
-
-def unload(module: "Any") -> None:
-    """Give a module of this package back to the heap once its caller lets go of it."""
-    if sys.implementation.name == "micropython":
-        del sys.modules[module.__name__]
-        delattr(sys.modules[__name__], module.__name__.split(".")[-1])

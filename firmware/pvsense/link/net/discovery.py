@@ -24,9 +24,15 @@ _SENSORS = (
 _HEALTH = ("learning", "ok", "series_resistance", "shunt", "shaded", "bypass_diode")
 
 
-def message(device_id: str, base_topic: str, about: "dict[str, str]") -> bytes:
-    """`about` holds fields of Home Assistant's `device`, such as `name`."""
-    components = {}
+def message(device_id: str, base_topic: str, about: "dict[str, str]") -> "list[bytes]":
+    """The JSON in pieces. `about` holds fields of Home Assistant's `device`, such as `name`."""
+    shared = {
+        "dev": dict(about, ids=device_id, mf="pvsense", sw=VERSION),
+        "o": {"name": "pvsense", "sw": VERSION},
+        "stat_t": base_topic + "/latest",
+        "avty_t": base_topic + "/availability",
+    }
+    pieces, before = [encode(shared)[:-1]], b',"cmps":{'
     for field, name, unit, device_class, decimals in _SENSORS:
         sensor: "dict[str, Any]" = {
             "p": "sensor",
@@ -41,15 +47,10 @@ def message(device_id: str, base_topic: str, about: "dict[str, str]") -> bytes:
             sensor["unit_of_meas"] = unit
             sensor["sug_dsp_prc"] = decimals
             sensor["stat_cla"] = "total_increasing" if device_class == "energy" else "measurement"
-        components[field] = sensor
-    components["health"]["ops"] = _HEALTH
-    components["dropped"]["ent_cat"] = "diagnostic"
-    return encode(
-        {
-            "dev": dict(about, ids=device_id, mf="pvsense", sw=VERSION),
-            "o": {"name": "pvsense", "sw": VERSION},
-            "stat_t": base_topic + "/latest",
-            "avty_t": base_topic + "/availability",
-            "cmps": components,
-        }
-    )
+        elif device_class:
+            sensor["ops"] = _HEALTH
+        else:
+            sensor["ent_cat"] = "diagnostic"
+        pieces.append(before + encode({field: sensor})[1:-1])
+        before = b","
+    return pieces + [b"}}"]

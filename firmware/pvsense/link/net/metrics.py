@@ -6,6 +6,7 @@ from pvsense.link.net import MEASURING
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterator
     from typing import Any
 
 # Field, metric and help, in one string, which loads faster and leaves no names behind in the heap.
@@ -32,27 +33,26 @@ def _label(name: str, value: "Any") -> str:
     return name + '="' + str(value).replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n") + '"'
 
 
-def _metric(name: str, text: str, labels: str, value: "Any") -> str:
+def _metric(name: str, text: str, labels: str, value: "Any") -> bytes:
     kind = "counter" if name.endswith("_total") else "gauge"
     return "# HELP pvsense_{0} {1}\n# TYPE pvsense_{0} {2}\npvsense_{0}{3} {4}\n".format(
         name, text, kind, labels, value
-    )
+    ).encode()
 
 
-def render(name: str, status: "dict[str, Any]", record: "dict[str, Any] | None") -> bytes:
+def render(name: str, status: "dict[str, Any]", record: "dict[str, Any] | None") -> "Iterator[bytes]":
     values = dict(record) if record and status["state"] in MEASURING else {}
     values.update(status)
     values.update(status.get("network") or {})
     if status.get("energy_wh") is not None:
         values["energy_j"] = status["energy_wh"] * 3600
     labels = (_label("device", status["device"]), _label("name", name), _label("version", status["version"]))
-    parts = [_metric("info", "Which board this is", "{" + ",".join(labels) + "}", 1)]
+    yield _metric("info", "Which board this is", "{" + ",".join(labels) + "}", 1)
     for key in ("state", "health"):
         if status.get(key):
-            parts.append(_metric(key, "The present " + key, "{" + _label(key, status[key]) + "}", 1))
+            yield _metric(key, "The present " + key, "{" + _label(key, status[key]) + "}", 1)
     for line in _METRICS.split("\n"):
         field, metric, text = line.split(" ", 2)
         value = values.get(field)
         if value is not None and math.isfinite(value):
-            parts.append(_metric(metric, text, "", value))
-    return "".join(parts).encode()
+            yield _metric(metric, text, "", value)

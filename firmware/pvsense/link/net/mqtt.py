@@ -59,27 +59,27 @@ class Client:
         if password:
             flags, payload = flags | 0x40, payload + _text(password)
         header = _text("MQTT") + struct.pack("!BBH", 4, flags, KEEPALIVE_S)
-        reply = await self._exchange(_CONNECT, header, payload, _CONNACK)
+        reply = await self._exchange(_CONNECT, header + payload, [], _CONNACK)
         if reply[1:] != b"\0":
             raise NetworkError("the broker refuses: " + _REFUSALS.get(sum(reply[1:]), "no reason given"))
 
-    async def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
-        """Returns once the broker has acknowledged the message."""
+    async def publish(self, topic: str, pieces: "list[bytes]", retain: bool = False) -> None:
+        """Returns once the broker has acknowledged the message, which is the pieces end to end."""
         self._packet_id = self._packet_id % 0xFFFF + 1
         packet_id = struct.pack("!H", self._packet_id)
         kind = _PUBLISH | _QOS_1 | retain
-        if await self._exchange(kind, _text(topic) + packet_id, payload, _PUBACK) != packet_id:
+        if await self._exchange(kind, _text(topic) + packet_id, pieces, _PUBACK) != packet_id:
             raise NetworkError("the broker acknowledges the wrong message")
 
     async def subscribe(self, topic: str) -> None:
         """At QoS 0. A refusal is no error: publishing works without it."""
-        await self._exchange(_SUBSCRIBE, b"\0\1", _text(topic) + b"\0", _SUBACK)
+        await self._exchange(_SUBSCRIBE, b"\0\1" + _text(topic) + b"\0", [], _SUBACK)
 
     async def ping(self) -> None:
-        await self._exchange(_PINGREQ, b"", b"", _PINGRESP)
+        await self._exchange(_PINGREQ, b"", [], _PINGRESP)
 
     async def disconnect(self) -> None:
-        await self._exchange(_DISCONNECT, b"", b"", None)
+        await self._exchange(_DISCONNECT, b"", [], None)
 
     async def listen(self) -> None:
         """Take in one packet, if one has come."""
@@ -87,16 +87,21 @@ class Client:
         if kind:
             await self._receive(kind[0], Deadline(REPLY_MS, _SILENT))
 
-    async def _exchange(self, kind: int, header: bytes, payload: bytes, reply_kind: "int | None") -> bytes:
+    async def _exchange(
+        self, kind: int, header: bytes, pieces: "list[bytes]", reply_kind: "int | None"
+    ) -> bytes:
         deadline = Deadline(REPLY_MS, _SILENT)
-        start, length = [kind], len(header) + len(payload)
+        start, length = [kind], len(header) + sum(map(len, pieces))
         while length > 0x7F:
             start.append(length & 0x7F | 0x80)
             length >>= 7
-        unsent = memoryview(bytes(start + [length]) + header + payload)
-        while len(unsent):
-            unsent = unsent[self._stream.write(unsent) or 0 :]
-            await deadline.pause()
+        for piece in [bytes(start + [length]) + header] + pieces:
+            unsent = memoryview(piece)
+            while len(unsent):
+                unsent = unsent[self._stream.write(unsent) or 0 :]
+                if len(unsent):
+                    await deadline.pause()
+        await deadline.pause()
         while reply_kind:
             kind = (await self._read(1, deadline))[0]
             body = await self._receive(kind, deadline)

@@ -1,4 +1,4 @@
-"""Records waiting for the broker, in order, packed into one buffer of fixed size.
+"""Records waiting for the broker, in order, packed into a bounded share of the heap.
 
 An estimate is about 900 bytes of JSON, most of it field names. Here the names, and words such as `ok`, are
 kept once in a table, so that a value takes one tag byte and, for a number, its binary form.
@@ -18,6 +18,7 @@ _FLOAT = 253
 _INTEGER = 254
 _JSON = 255
 _MAX_WORDS = 48
+_OVERHEAD = 28  # of an entry on the heap: its object, its place in the list, and rounding
 _FLOAT_FORMAT = "<f" if 1.0 + 1e-10 == 1.0 else "<d"  # whichever keeps this runtime's floats whole
 _FLOAT_BYTES = struct.calcsize(_FLOAT_FORMAT)
 
@@ -26,38 +27,36 @@ class Outbox:
     """When full it drops the oldest records, and counts them in `dropped`."""
 
     def __init__(self, size: int) -> None:
-        self.count = 0
         self.dropped = 0
-        self._buffer = memoryview(bytearray(size))
-        self._start = self._end = 0
+        self._size = size
+        self._used = 0
+        self._entries: "list[bytes]" = []  # small pieces, since a board's heap has no large gaps
         self._words: "list[Any]" = [None]
 
+    @property
+    def count(self) -> int:
+        return len(self._entries)
+
     def put(self, record: "dict[str, Any]") -> None:
-        if not self.count:
+        if not self._entries:
             self._words = [None]
-        entry = bytearray(2)
+        self.dropped += 1  # until it is in, so that a lack of heap counts too
+        entry = bytearray()
         self._pack(entry, tuple(record), True)
         for key, value in record.items():
             self._pack(entry, value, isinstance(value, str) and len(value) <= 32 and key != "time")
-        size = len(entry)
-        if size > min(len(self._buffer), 0xFFFF):
-            self.dropped += 1
-            return
-        struct.pack_into("<H", entry, 0, size)
-        while self._end - self._start + size > len(self._buffer):
-            self._release()
-            self.dropped += 1
-        if self._end + size > len(self._buffer):
-            used = self._end - self._start
-            self._buffer[:used] = self._buffer[self._start : self._end]
-            self._start, self._end = 0, used
-        self._buffer[self._end : self._end + size] = entry
-        self._end += size
-        self.count += 1
+        size = len(entry) + _OVERHEAD
+        if size <= min(self._size, 0xFFFF):
+            while self._used + size > self._size:
+                self._release()
+                self.dropped += 1
+            self._entries.append(bytes(entry))
+            self._used += size
+            self.dropped -= 1
 
     def take(self) -> "dict[str, Any]":
         """Remove and return the oldest record; `count` must not be 0."""
-        keys, at = self._unpack(self._start + 2)
+        keys, at = self._unpack(0)
         record = {}
         for key in keys:
             record[key], at = self._unpack(at)
@@ -65,8 +64,7 @@ class Outbox:
         return record
 
     def _release(self) -> None:
-        self._start += struct.unpack_from("<H", self._buffer, self._start)[0]
-        self.count -= 1
+        self._used -= len(self._entries.pop(0)) + _OVERHEAD
 
     def _pack(self, entry: bytearray, value: "Any", recurs: bool) -> None:
         words = self._words
@@ -85,12 +83,13 @@ class Outbox:
             entry.extend(struct.pack("<BH", _JSON, min(len(text), 0xFFFF)) + text)
 
     def _unpack(self, at: int) -> "tuple[Any, int]":
-        tag = self._buffer[at]
+        entry = self._entries[0]
+        tag = entry[at]
         if tag == _FLOAT:
-            return struct.unpack_from(_FLOAT_FORMAT, self._buffer, at + 1)[0], at + 1 + _FLOAT_BYTES
+            return struct.unpack_from(_FLOAT_FORMAT, entry, at + 1)[0], at + 1 + _FLOAT_BYTES
         if tag == _INTEGER:
-            return struct.unpack_from("<i", self._buffer, at + 1)[0], at + 5
+            return struct.unpack_from("<i", entry, at + 1)[0], at + 5
         if tag == _JSON:
-            end = at + 3 + struct.unpack_from("<H", self._buffer, at + 1)[0]
-            return json.loads(bytes(self._buffer[at + 3 : end])), end
+            end = at + 3 + struct.unpack_from("<H", entry, at + 1)[0]
+            return json.loads(entry[at + 3 : end]), end
         return self._words[tag], at + 1

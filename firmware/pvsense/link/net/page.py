@@ -1,9 +1,10 @@
 """The status page. The browser does the drawing, and sets every text through `textContent`.
 
-Each part must stay under the reply limit of `web`, and in ASCII.
+Both files must stay in ASCII and under the reply limit of `web`, in pieces for a board's small heap.
 """
 
-HTML = b"""<!doctype html><html lang=en><meta charset=utf-8>
+HTML = (
+    b"""<!doctype html><html lang=en><meta charset=utf-8>
 <meta name=viewport content="width=device-width,initial-scale=1">
 <title>pvsense</title><link rel=icon href="data:,">
 <style>
@@ -12,7 +13,8 @@ HTML = b"""<!doctype html><html lang=en><meta charset=utf-8>
 body{font:16px/1.4 system-ui,sans-serif;max-width:34em;margin:auto;padding:1em;overflow-wrap:anywhere}
 h1{font-size:1.4em;margin:0}h2{font-size:1em;margin:1.2em 0 0}p{margin:.2em 0}
 small,#state,#about,#link{color:var(--dim)}
-#verdict{margin:.8em 0;padding:.6em .8em;border-left:.4em solid gray;background:var(--card)}
+""",
+    b"""#verdict{margin:.8em 0;padding:.6em .8em;border-left:.4em solid gray;background:var(--card)}
 #verdict.ok{border-color:#2a9d4a}#verdict.bad{border-color:#d33}#lost{color:#d33;font-weight:600}
 #tiles{display:grid;grid-template-columns:1fr 1fr;gap:.5em}
 #tiles div{background:var(--card);border-radius:.4em;padding:.4em .8em}
@@ -20,7 +22,8 @@ small,#state,#about,#link{color:var(--dim)}
 svg{width:100%;font-size:12px}text{fill:var(--dim)}line{stroke:#8884}circle{fill:var(--dot)}
 polyline{fill:none;stroke:var(--fit);stroke-width:2}
 </style>
-<h1 id=title>pvsense</h1><p id=state></p><p id=lost role=alert></p>
+""",
+    b"""<h1 id=title>pvsense</h1><p id=state></p><p id=lost role=alert></p>
 <noscript>This page needs JavaScript; the links below do not.</noscript>
 <div id=verdict><b id=health>Loading</b><p id=advice></p></div>
 <div id=tiles></div>
@@ -31,9 +34,11 @@ polyline{fill:none;stroke:var(--fit);stroke-width:2}
 <p id=link></p>
 <p><a href=status.json>Status</a> &middot; <a href=scan.json>Scan</a> &middot; <a href=metrics>Metrics</a></p>
 <script src=page.js></script></html>
-"""
+""",
+)
 
-SCRIPT = rb"""const $=id=>document.getElementById(id),say=(id,text)=>$(id).textContent=text??'',
+SCRIPT = (
+    rb"""const $=id=>document.getElementById(id),say=(id,text)=>$(id).textContent=text??'',
 words=text=>text.replaceAll('_',' '),ohm='\u03a9',dot=' \xb7 ',
 HEALTH={ok:'Healthy',learning:'Learning this module',series_resistance:'Series resistance has risen',
 shunt:'Shunt found',shaded:'Shaded',bypass_diode:'Bypass diode shorted'};
@@ -42,7 +47,8 @@ function tile(name,value,scale,decimals,unit){
  box.appendChild(document.createElement('small')).textContent=name;
  box.appendChild(document.createElement('b')).textContent=
   value==null?'\u2013':(value*scale).toFixed(decimals)+' '+unit}
-function draw(tag,attributes,text){
+""",
+    b"""function draw(tag,attributes,text){
  const shape=$('plot').appendChild(document.createElementNS($('plot').namespaceURI,tag));
  for(const key in attributes)shape.setAttribute(key,attributes[key]);shape.textContent=text??''}
 function axis(values,from,to,mark){
@@ -53,7 +59,8 @@ function axis(values,from,to,mark){
  const place=value=>from+(to-from)*(value-low)/(high-low);
  for(let n=Math.ceil(low/step);n*step<=high;n++)mark(place(n*step),+(n*step).toPrecision(6));
  return place}
-function plot(scan){
+""",
+    b"""function plot(scan){
  $('plot').replaceChildren();
  if(!scan?.samples.length)return say('about','None yet');
  say('about',[scan.evidence,words(scan.status),scan.time&&new Date(scan.time).toLocaleString()]
@@ -65,7 +72,8 @@ function plot(scan){
   draw('text',{x:44,y:y+4,'text-anchor':'end'},a+' A')});
  for(const[v,a]of scan.samples)draw('circle',{cx:x(v),cy:y(a),r:3});
  draw('polyline',{points:scan.fit.map(p=>x(p[0])+','+y(p[1])).join(' ')})}
-function show({name,status:s,record}){
+""",
+    rb"""function show({name,status:s,record}){
  const r=['tracking','scanning'].includes(s.state)&&record||{},net=s.network;
  say('title',document.title=name);
  say('state',words(s.state)+(s.message?dot+s.message:''));
@@ -78,10 +86,12 @@ function show({name,status:s,record}){
  tile('Rsh',r.rsh_ohm,1,0,ohm);tile('Battery',s.output_volts,1,2,'V');
  say('link',[`Wi-Fi ${net.rssi_dbm} dBm`,'MQTT '+net.mqtt,net.queued&&net.queued+' queued',
   net.dropped&&net.dropped+' dropped',net.error].filter(Boolean).join(dot))}
-const get=async path=>(await fetch(path,{signal:AbortSignal.timeout(15e3)})).json();
+""",
+    b"""const get=async path=>(await fetch(path,{signal:AbortSignal.timeout(15e3)})).json();
 async function refresh(){
  if(!document.hidden)try{show(await get('status.json'));plot(await get('scan.json'));say('lost')}
  catch{say('lost','The board does not answer; these values are old.')}
  setTimeout(refresh,document.hidden?500:6e3)}
 refresh()
-"""
+""",
+)

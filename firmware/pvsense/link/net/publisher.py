@@ -1,10 +1,10 @@
 """Keeps a connection to the broker, and sends it every record in order, at least once."""
 
-from pvsense.link.net import MEASURING, NetworkError, backoff_ms, describe, slug, unload
+from pvsense.link.net import MEASURING, NetworkError, backoff_ms, describe, encode_gently, slug
 from pvsense.link.net.mqtt import KEEPALIVE_S, Client
 from pvsense.link.net.outbox import Outbox
-from pvsense.link.records import encode
 from pvsense.ticks import sleep_ms
+from pvsense.unload import unload
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ _ALWAYS = ("power_w", "energy_wh", "health")
 class Publisher:
     """`settings` is the config's `mqtt` section, and `dial` opens a connection to that broker.
 
-    `finish` sees each record just before it is sent. `about` describes the device to Home Assistant.
+    `finish` sees each record before each attempt to send it. `about` describes the device to Home Assistant.
     """
 
     def __init__(
@@ -39,7 +39,7 @@ class Publisher:
         self._id = slug(device)
         self._base = settings["prefix"] + "/" + self._id
         self._about, self._dial, self._finish = about, dial, finish
-        self._in_flight: "tuple[str, bytes] | None" = None
+        self._in_flight: "dict[str, Any] | None" = None
         self._latest: "dict[str, Any]" = dict.fromkeys(_ESTIMATES + _ALWAYS)
         self._latest_due = False
 
@@ -76,7 +76,7 @@ class Publisher:
         if settings["discovery_prefix"]:
             await client.subscribe(settings["discovery_prefix"] + "/status")
             await self._announce(client)
-        await client.publish(availability, b"online", True)
+        await client.publish(availability, [b"online"], True)
         self.connected, self.error = True, None
         quiet_ms = 0
         while True:
@@ -86,12 +86,12 @@ class Publisher:
                 # Only after the backlog: Home Assistant would plot old values at their time of arrival.
                 self._latest_due = False
                 self._latest["dropped"] = self.outbox.dropped
-                await client.publish(self._base + "/latest", encode(self._latest))
+                await client.publish(self._base + "/latest", await encode_gently(self._latest))
             elif client.heard == b"online":
                 client.heard = None
                 await self._announce(client)
             elif self.closing:
-                await client.publish(availability, b"offline", True)
+                await client.publish(availability, [b"offline"], True)
                 return await client.disconnect()
             elif quiet_ms > KEEPALIVE_S * 1000 // 3:
                 await client.ping()
@@ -104,23 +104,16 @@ class Publisher:
             quiet_ms = 0
 
     async def _send_record(self, client: Client) -> None:
-        if self._in_flight is None:
-            record = self.outbox.take()
-            try:
-                if self._finish:
-                    self._finish(record)
-                self._in_flight = (self._base + "/record/" + slug(record["type"]), encode(record))
-            except MemoryError:
-                self.outbox.dropped += 1
-                raise
-            del record
-        await client.publish(*self._in_flight)
+        record = self._in_flight = self._in_flight or self.outbox.take()
+        if self._finish:
+            self._finish(record)
+        await client.publish(self._base + "/record/" + slug(record["type"]), await encode_gently(record))
         self._in_flight, self.failures = None, 0
 
     async def _announce(self, client: Client) -> None:
         from pvsense.link.net import discovery
 
-        unload(discovery)
+        unload(discovery.__name__)
         topic = "%s/device/%s/config" % (self._settings["discovery_prefix"], self._id)
         await client.publish(topic, discovery.message(self._id, self._base, self._about()), True)
         self._latest_due |= "dropped" in self._latest  # what was sent before, a restarted listener has missed

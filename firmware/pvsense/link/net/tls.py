@@ -3,12 +3,27 @@
 import gc
 import select
 import ssl
+import sys
 
 from pvsense.link.net import NetworkError, describe
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
+
+
+_BUFFER_BYTES = 18 * 1024
+_room: "list[bytearray]" = []
+
+
+def keep_room() -> None:
+    """TLS takes 17 KB in one piece, which a heap that has been in use lacks unless it is kept free."""
+    if not _room and sys.platform == "rp2":  # an ESP32 takes it from elsewhere
+        gc.collect()
+        try:
+            _room.append(bytearray(_BUFFER_BYTES))
+        except MemoryError:
+            pass  # the handshake will say so
 
 
 def _set_rtc(iso: str) -> None:
@@ -41,16 +56,20 @@ class Secured:
         self._poll = select.poll()
         self._poll.register(plain, select.POLLIN)
         with app.converter_off():
-            gc.collect()  # the buffer for TLS records is 16 KB in one piece
             context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
             context.verify_mode = ssl.CERT_REQUIRED
             try:
                 context.load_verify_locations(cadata=authority)
             except ValueError:
                 raise NetworkError(ca_file + " is not a certificate in DER form")
+            _room.clear()
+            gc.collect()
             self._tls: "Any" = context.wrap_socket(plain, server_hostname=host, do_handshake_on_connect=False)
         self.read = self._tls.read
-        self.close = self._tls.close
+
+    def close(self) -> None:
+        self._tls.close()
+        keep_room()
 
     def write(self, data: "bytes | memoryview") -> "Any":
         if not self._shaking:

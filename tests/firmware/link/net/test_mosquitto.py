@@ -128,8 +128,11 @@ def test_quiet_connection_is_kept_alive_and_a_dead_one_noticed(tmp_path):
     pings = []
 
     def answers_one_ping(connection):
+        packets = connection.makefile("rb")
         for reply in (b"\x20\2\0\0", b"\x40\2\0\1", b"\xd0\0", b""):
-            pings.append(connection.recv(999) == b"\xc0\0")
+            kind, length = packets.read(2)
+            packets.read(length)
+            pings.append(kind == 0xC0)
             connection.sendall(reply)
 
     with scripted_broker(answers_one_ping) as port:

@@ -133,6 +133,15 @@ def test_client_that_never_hangs_up_delays_the_next_but_does_not_lock_it_out(boa
         assert answers(board)
 
 
+def test_microdot_is_on_the_heap_only_while_there_are_requests(tmp_path):
+    with unix_board(tmp_path, {}, constants={"net.web": {"IDLE_MS": 100}}) as board:
+        for _ in range(2):
+            board.until("'microdot' not in sys.modules and link.status()['address']")
+            holds = board("app.holds")
+            wait_for(lambda: answers(board), "the server")
+            assert board("app.holds") == holds + 1
+
+
 def test_browser_draws_the_scan_and_keeps_the_name_as_text(board, tmp_path):
     needs("chromium")
     argv = [find("chromium"), "--headless", "--disable-gpu", "--disable-quic", "--no-first-run"]

@@ -1,0 +1,127 @@
+"""What the web server serves. Every route only reads."""
+
+import sys
+
+from microdot import Microdot, Request, Response
+
+from pvsense.link.net import encode_gently, gather
+from pvsense.link.records import encode
+from pvsense.ticks import sleep_ms
+from pvsense.unload import unload
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+    from typing import Any
+
+    from pvsense.app import App
+
+_CURVE_POINTS = 24
+_SHOWN_SAMPLES = 96
+
+if sys.implementation.name == "micropython":
+    # A server that takes no bodies, cookies or files gets 5 KB back by letting go of the code for them.
+    for _owner, _unused in (
+        (Microdot, "post put patch delete query mount abort start_server run handle_request errorhandler"),
+        (Request, "create _parse_urlencoded body stream json form files _safe_readline"),
+        (Response, "set_cookie delete_cookie redirect send_file types_map"),
+        (sys.modules["microdot.microdot"], "MultiDict AsyncBytesIO urldecode urlencode redirect send_file"),
+        (sys.modules["microdot"], "AsyncBytesIO redirect send_file"),
+    ):
+        for _name in _unused.split():
+            setattr(_owner, _name, None)
+
+
+class _Reply:
+    def __init__(self) -> None:
+        self.pieces: "list[bytes]" = []
+
+    async def awrite(self, data: bytes) -> None:
+        gather(self.pieces, data)
+
+
+def _served(pieces: "Sequence[bytes]", kind: str = "application/json") -> "Any":
+    length = str(sum(map(len, pieces)))
+    headers = {
+        "Content-Type": kind + "; charset=utf-8",
+        "Content-Length": length,
+        "Cache-Control": "no-store",
+    }
+    return (piece for piece in pieces), headers
+
+
+class Routes:
+    def __init__(self, app: "App", name: str) -> None:
+        self._app, self._name = app, name
+        self._microdot = microdot = Microdot()
+        microdot.get("/")(self._page)
+        microdot.get("/page.js")(self._page)
+        microdot.get("/status.json")(self._status)
+        microdot.get("/scan.json")(self._scan)
+        microdot.get("/metrics")(self._metrics)
+
+    async def reply(self, method: str, path: str) -> "list[bytes]":
+        """The whole HTTP response."""
+        reply, request = _Reply(), Request(self._microdot, ("", 0), method, path, "1.0", {})
+        await (await self._microdot.dispatch_request(request)).write(reply)
+        return reply.pieces
+
+    async def _page(self, request: Request) -> "Any":
+        from pvsense.link.net import page
+
+        unload(page.__name__)
+        return (
+            _served(page.HTML, "text/html")
+            if request.path == "/"
+            else _served(page.SCRIPT, "text/javascript")
+        )
+
+    async def _status(self, _: Request) -> "Any":
+        app, record = self._app, self._app.last_record
+        pieces = [encode({"name": self._name})[:-1] + b',"status":'] + await encode_gently(app.status())
+        pieces += [b',"record":'] + (await encode_gently(record) if record else [b"null"])
+        return _served(pieces + [b"}"])
+
+    async def _metrics(self, _: Request) -> "Any":
+        from pvsense.link.net import metrics
+
+        unload(metrics.__name__)
+        pieces: "list[bytes]" = []
+        await sleep_ms(0)
+        for text in metrics.render(self._name, self._app.status(), self._app.last_record):
+            gather(pieces, text)
+            await sleep_ms(0)
+        return _served(pieces, "text/plain; version=0.0.4")
+
+    async def _scan(self, _: Request) -> "Any":
+        app = self._app
+        await app.idle()
+        scan, record, estimator = app.last_scan, app.last_record, app.estimator
+        if not (scan and scan.count and record):
+            return _served((b"null",))
+        volts, amps = scan.volts[: scan.count], scan.amps[: scan.count]
+        about, fit = {key: record.get(key) for key in ("curve", "time", "evidence", "status")}, []
+        if estimator and record["status"] == "ok":
+            low, high = min(volts), max(volts)
+            for step in range(_CURVE_POINTS):
+                at = low + (high - low) * step / (_CURVE_POINTS - 1)
+                current = estimator.fitted_current(at)
+                if current is not None:
+                    fit.append((at, current))
+        # From the last sample back, since that is the one at open circuit.
+        shown = range(len(volts) - 1, -1, -1 - (len(volts) - 1) // _SHOWN_SAMPLES)
+        pieces = [encode(about)[:-1] + b',"samples":[']
+        await _append_points(pieces, ((volts[i], amps[i]) for i in reversed(shown)))
+        pieces.append(b'],"fit":[')
+        await _append_points(pieces, fit)
+        return _served(pieces + [b"]}"])
+
+
+async def _append_points(pieces: "list[bytes]", points: "Any") -> None:
+    comma = b""
+    for point in points:
+        await sleep_ms(0)
+        pair = ("[%.5g,%.5g]" % point).encode()
+        if b"n" not in pair:  # neither nan nor inf
+            gather(pieces, comma + pair)
+            comma = b","
