@@ -14,13 +14,8 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 MASK = "********"
 
-# Charge, float and least volts of a 12 V battery, minutes of absorption, and the coldest it may be charged.
-_CHEMISTRIES = {
-    "lead": (14.4, 13.6, 10.0, 120, None),
-    "gel": (14.1, 13.6, 10.0, 120, None),
-    "lifepo4": (14.2, 13.5, 10.0, 15, 2),
-}
-BATTERIES = tuple(f"{kind}-{volts}v" for kind in sorted(_CHEMISTRIES) for volts in (12, 24, 48))
+BATTERIES = tuple(f"{kind}-{volts}v" for kind in ("gel", "lead", "lifepo4") for volts in (12, 24, 48))
+_CHECKS = ("pvsense.config_check", "pvsense.schema", "pvsense.battery")
 _keys = ""
 
 
@@ -40,7 +35,7 @@ def validate(given: "Any", board: "Document", changes: "Document | None" = None)
     except ValueError as error:
         raise ConfigError(str(error))
     finally:
-        unload("pvsense.config_check", "pvsense.schema")
+        unload(*_CHECKS)
 
 
 def new(board: "Document", module: "Document", settings: "Document | None" = None) -> "Document":
@@ -63,7 +58,7 @@ def keys() -> "list[str]":
         from pvsense import config_check
 
         _keys = " ".join(config_check.dotted_keys())
-        unload("pvsense.config_check", "pvsense.schema")
+        unload(*_CHECKS)
     return _keys.split()
 
 
@@ -92,33 +87,10 @@ def is_secret(key: str) -> bool:
 
 def battery(config: "Document") -> "Document":
     """The battery's settings, with its type's values in the gaps. Raises ConfigError if too few are known."""
-    values = battery_so_far(config)
-    if values["charge_volts"] is None or values["min_volts"] is None:
-        raise ConfigError(
-            f"no battery is described: set battery.type ({', '.join(BATTERIES)}), "
-            "or battery.charge_volts and battery.min_volts"
-        )
-    if values["max_amps"] is None:
-        raise ConfigError("set battery.max_amps to the highest charging current that the battery allows")
-    return values
+    from pvsense.battery import complete
 
-
-def battery_so_far(config: "Document") -> "Document":
-    """The same as `battery`, with None for what is not known."""
-    values = dict(config["battery"])
-    preset: "tuple[Any, ...]" = (None, values["charge_volts"], None, 120, None)
-    blocks = 1
-    if values["type"]:
-        chemistry, nominal = values["type"].split("-")
-        preset, blocks = _CHEMISTRIES[chemistry], int(nominal[:-1]) // 12
-    for key, value in zip(
-        ("charge_volts", "float_volts", "min_volts", "absorb_minutes", "min_charge_c"), preset
-    ):
-        if values[key] is None and value is not None:
-            values[key] = value * blocks if key.endswith("volts") else value
-    if values["type"] and config["battery"]["float_volts"] is None:
-        values["float_volts"] = min(values["float_volts"], values["charge_volts"])
-    return values
+    unload("pvsense.battery")
+    return complete(config)
 
 
 def limits(config: "Document", board: "Document") -> "dict[str, float]":
