@@ -2,8 +2,8 @@
 
 import json
 
-from pvsense import schema
-from pvsense.config import BATTERIES, FORMAT_VERSION, MASK, battery_so_far
+from pvsense import battery, schema
+from pvsense.config import BATTERIES, FORMAT_VERSION, MASK
 from pvsense.model.module import _OPTIONAL, _REQUIRED, Module
 
 TYPE_CHECKING = False
@@ -36,7 +36,7 @@ SETTINGS: "dict[str, tuple[tuple[Any, ...], ...]]" = {
     "scan": (
         ("interval_s", 12, "f", 1, 3600),
         ("settle_ms", 1, "f", 0, 50),
-        ("budget", 0.0008, "f", 0, 0.05),
+        ("budget", 0.0009, "f", 0, 0.05),
         ("global_sweep_s", 600, "f", 0, 86400),
     ),
     "estimator": (
@@ -153,7 +153,7 @@ def _check_range(module: Module, config: "Document", board: "Document") -> None:
 
 
 def _check_battery(config: "Document", board: "Document") -> None:
-    values, most = battery_so_far(config), board["limits"]["out_volts"]
+    values, most = battery.so_far(config), board["limits"]["out_volts"]
     charge, floating, least = values["charge_volts"], values["float_volts"], values["min_volts"]
     if charge is None:
         return
