@@ -92,7 +92,7 @@ class App:
         if self.mode == boot.NORMAL and self.config and self.config["wifi"]["ssid"]:
             loop.feed()
             self.attempt("network", self._start_network)
-        gc.collect()
+        gc.threshold(-1)  # type: ignore[attr-defined]  # main.py set it for the imports
         while self._restart_at is None or ticks_diff(self._restart_at, ticks_ms()) > 0:
             loop.step()
             try:

@@ -1,7 +1,7 @@
 """Turns each reading into a duty: protections first, then limits, then scans and tracking."""
 
 from pvsense.control import scans, states
-from pvsense.control.limits import Limits
+from pvsense.control.limits import MAX_RISE, Limits
 from pvsense.control.perturb import Tracker
 from pvsense.control.plausibility import Plausibility
 from pvsense.control.schedule import Schedule
@@ -20,7 +20,6 @@ _MAX_FLOOR_MARGIN = 1.065
 _VOC_FRESH_MS = 10_000
 _WEAK_MS = 1000
 _LIMIT_SHOWN_MS = 1500
-_AT_LIMIT = 0.001  # the duty's allowed rise, below which a limit counts as binding
 _FIRST_RETRY_MS = 2000
 _LAST_RETRY_MS = 120_000
 _FORGIVE_MS = 30_000
@@ -65,7 +64,7 @@ class Controller:
         tripped = self.limits.tripped(volts, amps, out_volts, self.out_amps)
         if not (self.duty or self.scanning):
             self._rest(ms, tripped)
-        elif tripped:
+        elif tripped and not (self.scanning and tripped in (states.OUTPUT_CURRENT, states.INPUT_CURRENT)):
             self._retreat(tripped)
         elif amps < -self.envelope.reverse_amps:
             self._reversed()
@@ -223,6 +222,9 @@ class Controller:
         else:
             self._retreat(states.WEAK_PANEL)
 
+    def _rise(self) -> float:
+        return self.limits.rise(self.volts, self.amps, self.out_volts, self.out_amps, self._voc)
+
     def _show(self, limit: str) -> None:
         self.state = limit
         self._limit_ms = _LIMIT_SHOWN_MS
@@ -230,11 +232,14 @@ class Controller:
     def _drive(self, floor: float, ceiling: float) -> None:
         """Go towards the tracker's duty as far as the limits allow, or begin a scan."""
         limits = self.limits
-        rise = limits.rise(self.amps, self.out_volts, self.out_amps)
+        rise = self._rise()
         wanted = min(self.tracker.duty, ceiling)
         allowed = self.duty * (1 + rise)
+        if rise > 0 and self.amps < self.envelope.weak_amps:
+            # Below Vout / Voc a diode buck that carries nothing yet has no limit to be slow for.
+            allowed = max(allowed, min(self.duty * (1 + MAX_RISE), self.out_volts / self._voc))
         self._arrived = allowed >= wanted
-        if rise < _AT_LIMIT:
+        if limits.room_left < 1:
             self._show(limits.name)
         elif not self._limit_ms and (self._arrived or self.state != states.STARTING):
             self.state = states.TRACKING
@@ -253,7 +258,8 @@ class Controller:
     def _continue_scan(self, ms: int) -> None:
         self._scan_ms += ms
         self._scan_joules += self.watts * ms
-        if self.limits.rise(self.amps, self.out_volts, self.out_amps) < -2 * _AT_LIMIT:
+        self._rise()
+        if self.limits.room_left < -1:
             # Come back from open circuit, the only side from which a limit can be approached safely.
             self.tracker.restart(max(self.duty, self.tracker.centre))
             self.pause(self.limits.name)
@@ -262,10 +268,11 @@ class Controller:
 
     def _scan(self, scan: Scan, evidence: str) -> "Iterator[None]":
         """Each `yield` applies `duty` and returns with a fresh reading."""
-        envelope, centre, before = self.envelope, self.tracker.centre, self.watts
+        envelope, centre = self.envelope, self.tracker.centre
         self.schedule.begin(evidence)
         self.scanning, self.state = True, states.SCANNING
-        self._scan_ms, self._scan_joules = 0, 0.0
+        yield
+        before, self._scan_ms, self._scan_joules = self.watts, 0, 0.0
         scan.start(evidence, timed=True)
         if evidence == SWEEP:
             yield from self._open_circuit()

@@ -15,29 +15,40 @@ _RESTART_VOLTS = 0.995
 _DERATE_K = 10
 _COLD_HYSTERESIS_K = 2
 _LEAP = 1.03
+_VOLTS_BAND = 0.003
+_AMPS_BAND = 0.03
 # A buck's output rises by no more than its duty does, and a module's current by about 20 % of Isc for
 # each 1 % of duty where its curve is steepest. Gains below those slopes' inverses cannot overshoot.
 _VOLTS_GAIN = 0.5
-_AMPS_GAIN = 0.04
-_SHED = 2  # past a limit, back off this many times faster
+_AMPS_GAIN = 0.05
+_SHED = 1.5  # past a limit, back off this many times faster
 
 
 class Limits:
-    """Judges one reading at a time. `name` is the limit that `rise` last found nearest."""
+    """Judges one reading at a time.
+
+    `name` is the limit that `rise` last found nearest. With `room_left` below 1 that limit binds,
+    and below -1 it is exceeded by more than noise.
+    """
 
     def __init__(self, envelope: "Envelope") -> None:
         self._envelope = envelope
         self.charger = Charger(envelope)
         self.name = states.OUTPUT_VOLTAGE
         self.fan = False
-        self._out_amps = envelope.out_amps
+        self.room_left = 0.0
         self._too_hot = self._too_cold = False
         self._trip_volts = _TRIP_VOLTS * envelope.charge_volts
         self._trip_pv_amps = _TRIP_AMPS * envelope.pv_amps
         self._trip_out_amps = _TRIP_AMPS * envelope.out_amps
-        self._pv_gain = _AMPS_GAIN / envelope.isc
-        self._out_gain = self._pv_gain * envelope.charge_volts / envelope.voc
+        self._allow(envelope.out_amps)
         self._last_out_volts = 0.0
+
+    def _allow(self, out_amps: float) -> None:
+        envelope = self._envelope
+        self._out_amps = out_amps
+        pv_amps = min(envelope.pv_amps, out_amps * envelope.min_volts / envelope.voc)
+        self._slow_gain = _AMPS_GAIN * pv_amps / envelope.isc
 
     def continue_from(self, other: "Limits") -> None:
         self.charger.continue_from(other.charger)
@@ -47,7 +58,7 @@ class Limits:
         """Derate the current towards the limit, stop at it, and stay stopped until well below."""
         envelope = self._envelope
         room = (envelope.temp_c - celsius) / _DERATE_K
-        self._out_amps = envelope.out_amps * min(max(room, 0.0), 1.0)
+        self._allow(envelope.out_amps * min(max(room, 0.01), 1.0))
         self._too_hot = room <= 0 or (self._too_hot and room < 1)
         self.fan = room < 2.5 or (self.fan and room < 3)
         if envelope.min_charge_c is not None:
@@ -72,17 +83,22 @@ class Limits:
     def battery_full(self, out_volts: float) -> bool:
         return out_volts > _RESTART_VOLTS * self.charger.volts
 
-    def rise(self, amps: float, out_volts: float, out_amps: float) -> float:
+    def rise(self, volts: float, amps: float, out_volts: float, out_amps: float, voc: float) -> float:
         """The share by which the duty may rise; negative if it must fall, which sheds power."""
-        rise = _VOLTS_GAIN * (1 - out_volts / self.charger.volts)
-        self.name = states.OUTPUT_VOLTAGE
-        other = self._out_gain * (self._out_amps - out_amps)
-        if other < rise:
-            rise = other
-            derated = self._out_amps < self._envelope.out_amps
-            self.name = states.TEMPERATURE if derated else states.OUTPUT_CURRENT
-        other = self._pv_gain * (self._envelope.pv_amps - amps)
-        if other < rise:
-            rise = other
-            self.name = states.INPUT_CURRENT
+        room = 1 - out_volts / self.charger.volts
+        rise = _VOLTS_GAIN * room
+        self.name, self.room_left = states.OUTPUT_VOLTAGE, room / _VOLTS_BAND
+        share, name = amps / self._envelope.pv_amps, states.INPUT_CURRENT
+        if out_amps > share * self._out_amps:
+            share = out_amps / self._out_amps
+            name = states.TEMPERATURE if self._out_amps < self._envelope.out_amps else states.OUTPUT_CURRENT
+        if share < 0.3:
+            other = self._slow_gain * (1 - share)
+        else:
+            # An unshaded curve is nowhere steeper than its chord to open circuit, so the peak allows haste.
+            chord = min(voc / volts - 1, 0.15) if volts > 0.72 * voc or (share > 1 and volts > 1) else 0
+            other = max(self._slow_gain, 0.7 * chord / share) * (1 - share)
+        rise = min(rise, other)
+        if (1 - share) / _AMPS_BAND < self.room_left:
+            self.name, self.room_left = name, (1 - share) / _AMPS_BAND
         return min(rise, MAX_RISE) if rise >= 0 else max(_SHED * rise, -MAX_RISE)

@@ -1,5 +1,7 @@
 """Carries readings to the controller and its duty to the converter, and cuts the gate if that stops."""
 
+import gc
+
 from pvsense.drivers import system
 from pvsense.drivers.converter import FULL_DUTY
 from pvsense.ticks import sleep_us, ticks_diff, ticks_ms
@@ -84,6 +86,8 @@ class Loop:
             self._last = ticks_ms()
             return
         self._control(hardware, controller)
+        if controller.scanning:
+            gc.collect()  # while the panel is still at its peak, rather than between two samples
         while controller.scanning:
             sleep_us(controller.envelope.settle_us)
             self._control(hardware, controller)

@@ -34,6 +34,8 @@ class Plausibility:
     def while_switching(self, duty: float, volts: float, amps: float, out_volts: float) -> "str | None":
         """A sentence naming the sensor that cannot be right, if any."""
         envelope = self._envelope
+        if amps > envelope.stray_amps and volts < 0.5 * out_volts:
+            return "The pv_volts sensor reads far below the battery's voltage while current flows."
         conducting = amps > (envelope.weak_amps if envelope.synchronous else 0.3 * envelope.isc)
         if volts != self._volts or not conducting or not self._duty:
             self._volts, self._duty = volts, duty

@@ -6,7 +6,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from pvsense.control.envelope import Envelope
 
-_SWEEP_SHARE = 0.25  # of the budget
+_SWEEP_SHARE = 0.22  # of the budget
 _SAVINGS_MS = 100
 _URGENT_DEBT_MS = 1500
 _FIRST_SCAN_MS = 2000
