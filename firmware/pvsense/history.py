@@ -1,7 +1,7 @@
 """The daily summaries, in a bounded number of files of one flash block each.
 
 A file is named by the serial number of its first day. Its sealed lines hold JSON lists: field names, and
-then for each day its serial number and values. When the files run out, two old neighbours become one that
+then for each day its serial number and values. When room runs out, two old neighbours become one that
 keeps every other day, so the history thins with age and never loses its beginning.
 """
 
@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from typing import Any
 
 FILE_BYTES = 4096
-MAX_FILES = 72
+MAX_FILES = 256
+MIN_FILES = 24
+SPARE_BYTES = 24 * 4096  # left for the documents to be rewritten in, and for a larger firmware
 MAX_ROW_BYTES = 1024
 _FIRST_VALUE = len("00000000 1 [")
 
@@ -37,6 +39,8 @@ def append(folder: str, summary: "dict[str, Any]") -> None:
             with open(path, "ab") as file:  # littlefs shows none of it until the file is closed.
                 file.write(addition)
             return
+    if len(starts) >= MIN_FILES and _short_of_room(folder):
+        _thin(folder, starts, serial)
     while len(starts) >= MAX_FILES:
         _thin(folder, starts, serial)
     replace(_path(folder, serial), folder + "/new", (header, line))
@@ -49,6 +53,13 @@ def read(folder: str, last: "int | None" = None) -> "Iterator[dict[str, Any]]":
     for index in range(len(starts)):
         for keys, row in _rows(folder, starts, index, since):
             yield dict(zip(keys, row[1:]))
+
+
+def _short_of_room(folder: str) -> bool:
+    if not hasattr(os, "statvfs"):
+        return False
+    sizes = os.statvfs(folder)
+    return sizes[1] * sizes[3] <= SPARE_BYTES
 
 
 def _path(folder: str, start: int) -> str:

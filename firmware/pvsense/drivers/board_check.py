@@ -33,7 +33,6 @@ _CONVERTER: "Table" = (
     ("duty_max", 0.95, "f", 0.5, 1),
     ("input_farads", 220e-6, "f", 1e-6, 0.1),
     ("inductor_henries", 47e-6, "f", 1e-6, 0.1),
-    ("settle_ms", 2, "f", 0, 50),
 )
 _LIMITS: "Table" = (
     ("pv_volts", REQUIRED, "f", 1, 2000),

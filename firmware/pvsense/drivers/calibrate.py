@@ -21,7 +21,8 @@ def zero_current(hardware: "Hardware") -> str:
     if hardware.converter.enabled:
         raise ValueError("the converter must be off to find zero current")
     names = [name for name in ("pv_amps", "out_amps") if name in hardware.sensors]
-    entries, told = {}, []
+    entries: "dict[str, Any]" = {}
+    told = []
     for name in names:
         reading = _nominal(hardware, name, _AVERAGE_US // len(names))
         old = _entry(hardware, name)
@@ -135,4 +136,3 @@ def _apply(hardware: "Hardware", entries: "dict[str, Any]") -> None:
     calibration = dict(hardware.calibration)
     calibration["sensors"] = {name: entry for name, entry in sensors.items() if entry}
     hardware.set_calibration(calibration)
-    hardware.calibration_note = None

@@ -2,7 +2,7 @@
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any, Protocol
+    from typing import Protocol
 
     class Input(Protocol):
         """A chip's driver. The input's volts are `read() * volts_per_count + volts_at_zero`."""
@@ -41,31 +41,20 @@ def sensor_error(sensor: str, fault: str, detail: str) -> SensorError:
 class Sensor:
     """The value is `counts() * gain + offset`, with the board's scale and the calibration folded in."""
 
-    def __init__(self, name: str, spec: "dict[str, Any]", source: "Input") -> None:
+    def __init__(self, name: str, source: "Input", gain: float, offset: float, resolution: float) -> None:
         self.name = name
         self.source = source
-        self.nominal_gain: float = source.volts_per_count * spec["scale"]
-        self.nominal_offset: float = (source.volts_at_zero - spec["zero_volts"]) * spec["scale"]
-        self.resolution: float = abs(source.code_volts * spec["scale"])
-        # Where zero sits at the bottom of the input's range, the bottom means darkness and is no fault.
-        floor = source.low * source.volts_per_count + source.volts_at_zero
-        may_be_dark = name != "temp_c" and spec["zero_volts"] <= floor + 0.01
-        self._low = -(1 << 29) if may_be_dark else source.low
-        self._high = source.high
-        self._read = source.read
-        self.correct(1.0, 0.0)
-
-    def correct(self, gain: float, offset: float) -> None:
-        """From now on, report `gain` times the nominal value plus `offset`."""
-        self.gain = gain * self.nominal_gain
-        self.offset = gain * self.nominal_offset + offset
+        self.gain = self.nominal_gain = gain
+        self.offset = self.nominal_offset = offset
+        self.resolution = resolution
 
     def counts(self) -> int:
+        source = self.source
         try:
-            counts = self._read()
+            counts = source.read()
         except OSError as error:
             raise sensor_error(self.name, DEAD, f"its chip does not answer as it should ({error})")
-        if self._low < counts < self._high:
+        if source.low < counts < source.high:
             return counts
         raise sensor_error(self.name, SATURATED, "its input is at the end of the range")
 

@@ -32,7 +32,7 @@ class Flash:
         self.cells, self.view = cells, memoryview(cells)
         self.erases = [0] * (len(cells) // BLOCK)
         self.operations = 0
-        self.died_in: "str | None" = None
+        self.died_in: str | None = None
         self._dies_at = dies_at
 
     def readblocks(self, block: int, buffer: bytearray, offset: int = 0) -> None:
@@ -112,7 +112,7 @@ def summary(template: "dict[str, Any]", day: int) -> "dict[str, Any]":
 
 
 def contents(saved: store.Store) -> "dict[str, Any]":
-    found: "dict[str, Any]" = {"days": list(saved.days())}
+    found: dict[str, Any] = {"days": list(saved.days())}
     for name in DOCUMENT_BYTES:
         try:
             found[name] = saved.load(name)
@@ -185,9 +185,11 @@ def power_cuts(chip: str, cuts: int, template: "dict[str, Any]", careless: bool 
 
 
 def wear(chip: str, sizes: "list[int]", years: float, days: int, template: "Any", rates: "Any") -> "Any":
-    """Fills the history for `years`, then counts erases over `days` of writing at each set of daily `rates`."""
+    """Fills the history for `years`, then counts erases over `days` at each set of daily `rates`."""
     cells = flashed(chip, sizes)
     saved = boot(Flash(cells), chip)
+    for name in DOCUMENT_BYTES:
+        saved.save(name, document(name, 0))
     aged = int(years * 365.25)
     for day in range(aged):
         saved.append_day(summary(template, day))
@@ -196,9 +198,7 @@ def wear(chip: str, sizes: "list[int]", years: float, days: int, template: "Any"
     daily = 1
     while daily <= len(gaps) and gaps[-daily] == 1:
         daily += 1
-    for name in DOCUMENT_BYTES:
-        saved.save(name, document(name, 0))
-    found: "dict[str, Any]" = {"days_kept": len(numbers), "first_day": numbers[0], "daily_days": daily}
+    found: dict[str, Any] = {"days_kept": len(numbers), "first_day": numbers[0], "daily_days": daily}
     found.update(widest_gap=max(gaps), free_blocks=os.statvfs("/flash")[3])
     for label, writes in rates.items():
         flash = Flash(bytearray(cells))

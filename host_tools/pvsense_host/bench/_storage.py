@@ -32,7 +32,8 @@ SUMMARY = {
     "rsh_ohm": 300.0,
     "health": "ok",
 }
-_DAYS_MEASURED = 200
+_DAYS_MEASURED = 120
+_LAYOUTS = {"rp2040": "Pico W", "esp32": "ESP32"}
 
 
 def trial(name: str, **arguments: Any) -> Any:
@@ -64,32 +65,44 @@ def wear(chip: str, years: float, days: int) -> dict[str, Any]:
 
 def print_power_cuts() -> None:
     rows = []
-    for chip in ("rp2040", "esp32"):
+    for chip, layout in _LAYOUTS.items():
         tally = power_cuts(chip, 1000)
         counts = [tally[key] for key in ("cuts", "program", "erase", "thinning", "lost")]
-        rows.append([chip, *counts, verdict(tally["cuts"] >= 1000 and not tally["lost"])])
+        rows.append([layout, *counts, verdict(tally["cuts"] >= 1000 and not tally["lost"])])
     print_table(
-        "Power cuts: real littlefs on unix MicroPython, simulated NOR flash (target: 1,000 cuts, nothing lost)",
-        ["layout", "cuts", "in a program", "in an erase", "while thinning", "losses", ""],
+        "Power cuts: littlefs on unix MicroPython, simulated flash (target: 1,000 cuts, no loss)",
+        ["flash", "cuts", "in a program", "in an erase", "while thinning", "losses", ""],
         rows,
     )
 
 
 def print_wear() -> None:
-    found = wear("rp2040", YEARS, _DAYS_MEASURED)
     scale = YEARS * 365.25 / _DAYS_MEASURED
-    rows = []
-    for name, rates in RATES.items():
-        worst = round(found[name]["worst_block"] * scale)
-        daily = round(found[name]["erases"] / _DAYS_MEASURED)
-        rows.append([name, rates["energy"], rates["baseline"], daily, worst, f"{worst / RATED_ERASES:.0%}"])
+    wear_rows, history_rows = [], []
+    for chip, layout in _LAYOUTS.items():
+        found = wear(chip, YEARS, _DAYS_MEASURED)
+        for name, rates in RATES.items():
+            worst = round(found[name]["worst_block"] * scale)
+            daily = round(found[name]["erases"] / _DAYS_MEASURED)
+            wear_rows.append([layout, name, *rates.values(), daily, worst, f"{worst / RATED_ERASES:.0%}"])
+        history_rows.append(
+            [layout, *(found[key] for key in ("days_kept", "daily_days", "widest_gap", "free_blocks"))]
+        )
     print_table(
-        f"Wear of a Pico W's flash: {_DAYS_MEASURED} days with a full history, scaled to {YEARS} years",
-        ["rate", "energy writes a day", "baseline writes", "erases a day", "most on one block", "of 100,000"],
-        rows,
+        f"Flash wear: {_DAYS_MEASURED} days of writes beside a full history, scaled to {YEARS} years",
+        [
+            "flash",
+            "rate",
+            "energy writes a day",
+            "baseline",
+            "erases a day",
+            "most on one block",
+            "of 100,000",
+        ],
+        wear_rows,
     )
-    print(
-        f"After {YEARS} years the history holds {found['days_kept']} days, from day {found['first_day']}: the "
-        f"last {found['daily_days']} all, and at most {found['widest_gap']} apart before. "
-        f"{found['free_blocks']} blocks of 4 KB are free."
+    print_table(
+        f"The daily history after {YEARS} years",
+        ["flash", "days kept", "latest without a gap", "widest gap, days", "free blocks"],
+        history_rows,
     )

@@ -41,6 +41,8 @@ def simulate(board: str, error: dict[str, dict[str, float]] | None = None, noise
     files = {"data/calibration.doc": store.encode({"v": 1, "board": board, "sensors": sensors})}
     with VirtualRig(plant, board=board, config=_HURRIED, files=files, noise=noise) as rig:
         rig.run(_FAULT_S)
+        if not rig.estimates:
+            raise RuntimeError(f"{board} made no estimate: {rig.last_traceback() or rig.records[-1:]}")
         plant.set_faults(Faults(series_ohm=ADDED_OHM))
         rig.run(_END_S - _FAULT_S)
         return [pair for pair in zip(rig.records, rig.truths, strict=True) if pair[0]["type"] == "estimate"]
@@ -78,6 +80,7 @@ def _row(label: str, pairs: Pairs) -> list[str]:
 def run() -> None:
     rows = [_row("no noise (pico-w-ina228)", simulate("pico-w-ina228", noise=0))]
     rows += [_row(name, simulate(name)) for name in board_names()]
+    rows.append(_row("five times the noise (pico-adc)", simulate("pico-adc", noise=5)))
     for label, board, error in (
         ("volts 1 % high (pico-w-ina228)", "pico-w-ina228", {"pv_volts": {"gain": 1.01}}),
         ("amps 1 % high (pico-w-ina228)", "pico-w-ina228", {"pv_amps": {"gain": 1.01}}),

@@ -1,4 +1,4 @@
-"""The microcontrollers' own ADCs, oversampled: their noise makes a sum finer than one code."""
+"""The RP2040's own ADC, oversampled: its noise makes a sum finer than one code."""
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -35,32 +35,3 @@ class Rp2040Input:
             # Two halves for each wide code below this one, and one if it is wide itself.
             halves += ((code + 512) >> 10) + ((code + 513) >> 10)
         return 4 * total + _EXTRA_WIDTH_QUARTERS * halves
-
-
-class Esp32Input:
-    """Counts are microvolts by the chip's factory calibration, summed over the samples."""
-
-    code_volts = 0.8e-3
-    volts_at_zero = 0.0
-
-    def __init__(self, spec: "dict[str, Any]") -> None:
-        from machine import ADC, Pin
-
-        self._read_uv = ADC(Pin(spec["input"]), atten=ADC.ATTN_11DB).read_uv
-        self._samples = samples = spec["samples"]
-        self.volts_per_count: float = 1e-6 / samples
-        # The lowest code reads as up to 0.15 V, and the highest as 3.1 V or a little more.
-        self.low: int = 150_000 * samples
-        self.high: int = 3_050_000 * samples
-        self.read_us: int = 50 * samples + 20
-
-    def read(self) -> int:
-        read_uv = self._read_uv
-        total = 0
-        for _ in range(self._samples):
-            total += read_uv()
-        return total
-
-
-def open_input(chip: str, spec: "dict[str, Any]") -> "Rp2040Input | Esp32Input":
-    return Esp32Input(spec) if chip == "esp32" else Rp2040Input(spec)

@@ -1,0 +1,45 @@
+"""What each type of battery takes, for the settings that the user leaves out."""
+
+from pvsense.config import BATTERIES, ConfigError
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+# Charge, float and least volts of a 12 V battery, minutes of absorption, and the coldest it may be charged.
+_CHEMISTRIES = {
+    "lead": (14.4, 13.6, 10.0, 120, None),
+    "gel": (14.1, 13.6, 10.0, 120, None),
+    "lifepo4": (14.2, 13.5, 10.0, 15, 2),
+}
+
+
+def so_far(config: "dict[str, Any]") -> "dict[str, Any]":
+    """The battery's settings with its type's values in the gaps, and None for what is still unknown."""
+    values = dict(config["battery"])
+    preset: "tuple[Any, ...]" = (None, values["charge_volts"], None, 120, None)
+    blocks = 1
+    if values["type"]:
+        chemistry, nominal = values["type"].split("-")
+        preset, blocks = _CHEMISTRIES[chemistry], int(nominal[:-1]) // 12
+    for key, value in zip(
+        ("charge_volts", "float_volts", "min_volts", "absorb_minutes", "min_charge_c"), preset
+    ):
+        if values[key] is None and value is not None:
+            values[key] = value * blocks if key.endswith("volts") else value
+    if values["type"] and config["battery"]["float_volts"] is None:
+        values["float_volts"] = min(values["float_volts"], values["charge_volts"])
+    return values
+
+
+def complete(config: "dict[str, Any]") -> "dict[str, Any]":
+    """The same, or a ConfigError that says what to set."""
+    values = so_far(config)
+    if values["charge_volts"] is None or values["min_volts"] is None:
+        raise ConfigError(
+            f"no battery is described: set battery.type ({', '.join(BATTERIES)}), "
+            "or battery.charge_volts and battery.min_volts"
+        )
+    if values["max_amps"] is None:
+        raise ConfigError("set battery.max_amps to the highest charging current that the battery allows")
+    return values
