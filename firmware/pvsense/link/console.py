@@ -2,6 +2,7 @@
 
 from pvsense.link.console_port import Port, UartPort, UsbPort
 from pvsense.link.records import encode
+from pvsense.ticks import sleep_ms
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -34,9 +35,13 @@ class Console:
             while True:
                 data = await port.receive()
                 if port.session is None:
-                    from pvsense.link.console_session import Session
+                    from pvsense.link import console_line
 
-                    port.session = Session(self, port)
+                    await sleep_ms(0)  # each import takes most of a control period
+                    from pvsense.link import console_session
+
+                    port.session = console_session.Session(self, port)
+                    del console_line, console_session
                 await port.session.feed(data)
 
         self.app.spawn(port.name + " out", port.transmit)

@@ -36,6 +36,9 @@ class LineEditor:
             return b""
         return self._line[: self._shown] + b"*" * _characters(self._line[self._shown :])
 
+    def between_lines(self) -> bool:
+        return self._ended
+
     def spoil(self, fault: str) -> None:
         self._begin()
         self.fault = fault

@@ -8,6 +8,7 @@ from pvsense.ticks import sleep_ms
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterator
     from typing import Any
 
 QUEUE_BYTES = 3072  # a port with this much unsent takes no further record
@@ -28,7 +29,7 @@ class Port:
         self.dropped = 0
         self.session: "Any" = None  # made when the first byte arrives
         self._reader: "Any" = asyncio.StreamReader(source)
-        self._queue: "list[bytes]" = []
+        self._queue: "list[Any]" = []  # bytes, and iterators of them
         self._queued = 0
         self._sent = 0  # bytes of the first piece that are out
         self._waiting = asyncio.Event()
@@ -43,12 +44,15 @@ class Port:
             self._queued += len(piece)
             self._waiting.set()
 
-    def offer(self, line: bytes) -> bool:
-        """Queue a whole line, or drop the whole of it."""
+    def offer(self, line: "bytes | Iterator[bytes]") -> bool:
+        """Queue a whole line, or drop the whole of it. An iterator's pieces are made as they are sent."""
         if self.full():
             self.dropped += 1
             return False
-        self.put(line)
+        if isinstance(line, bytes):
+            self.put(line)
+        else:
+            self._queue.append(line)
         self.put(LINE_END)
         return True
 
@@ -63,7 +67,14 @@ class Port:
                 self._waiting.clear()
                 await self._waiting.wait()
             piece = self._queue[0]
-            count = self._write(piece, self._sent)
+            if not isinstance(piece, bytes):
+                self._queue.pop(0)
+                for made in piece:
+                    self._queue[:0] = [made, piece]
+                    self._queued += len(made)
+                    break
+                continue
+            count = self._write(piece, self._sent) if piece else 0
             self._sent += count
             self._queued -= count
             if self._sent == len(piece):

@@ -1,14 +1,42 @@
 """What a recording needs besides the estimates: the estimator's state once, then every scan bit for bit."""
 
+import json
 from binascii import b2a_base64
 
 from pvsense.link.records import FORMAT_VERSION, encode
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterator
     from typing import Any
 
     from pvsense.link.console_port import Port
+
+
+_PIECE_BYTES = 64
+
+
+def _pieces(record: "dict[str, Any]") -> "Iterator[bytes]":
+    """JSON with every digit, a few values at a time: all at once would hold up the control loop."""
+    piece = ""
+    for token in _tokens(record, ""):
+        piece += token
+        if len(piece) >= _PIECE_BYTES:
+            yield piece.encode()
+            piece = ""
+    yield piece.encode()
+
+
+def _tokens(value: "Any", before: str) -> "Iterator[str]":
+    if not (value and isinstance(value, (dict, list))):
+        yield before + json.dumps(value)
+        return
+    keyed = isinstance(value, dict)
+    before += "{" if keyed else "["
+    for item in value:
+        yield from _tokens(value[item], f"{before}{json.dumps(item)}:") if keyed else _tokens(item, before)
+        before = ","
+    yield "}" if keyed else "]"
 
 
 class ScanSender:
@@ -26,7 +54,8 @@ class ScanSender:
         if record["type"] == "estimate":
             extra = self._scan(record) if self._index else self._snapshot()
             extra.update(v=FORMAT_VERSION, device=self._app.device)
-            self._index = self._index + 1 if self._port.offer(encode(extra)) else 0
+            sent = self._port.offer(encode(extra) if self._index else _pieces(extra))
+            self._index = self._index + 1 if sent else 0
         elif record["type"] == "day" and self._app.clock.now() is None:
             self.break_chain()  # dusk ended the day, which replay cannot see without a date
 

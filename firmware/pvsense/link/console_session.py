@@ -1,5 +1,7 @@
 """One port's conversation: lines in, commands run, replies out as text for a person or JSON for a program."""
 
+import sys
+
 from pvsense import config
 from pvsense.link.console_line import OVERRUN, LineEditor
 from pvsense.link.console_port import LINE_END
@@ -16,7 +18,9 @@ if TYPE_CHECKING:
 
 QUIET_SECONDS = 600
 MAX_TAG_LENGTH = 16
+_IDLE_SECONDS = 60
 
+_PORT = "pvsense.link.console_port"
 _WATCH = ("status", "health", "scan", "sweep", "raw", "history")
 _SET_UP = ("get", "set", "clock", "restart", "quiet", "record")
 _SERVICE = ("calibrate", "recommission", "selftest")
@@ -92,9 +96,12 @@ class Session:
 
     def publish(self, record: "dict[str, Any]", line: bytes) -> None:
         """Send a record on a line of its own, and put back what was being typed."""
-        if self.quiet and self.app.clock.uptime_s - self._heard_s < QUIET_SECONDS:
+        idle_s = self.app.clock.uptime_s - self._heard_s
+        if self.quiet and idle_s < QUIET_SECONDS:
             return
         self.quiet = False
+        if idle_s >= _IDLE_SECONDS and self.recorder is None and self._editor.between_lines():
+            self._close()
         typed = b"" if self.port.full() else self._editor.view()
         if typed:
             self.port.put(LINE_END)
@@ -160,6 +167,14 @@ class Session:
             await self._fail(str(error) if known else f"{name} failed: {type(error).__name__} {error}")
         else:
             await self._succeed({"message": result} if isinstance(result, str) else result)
+
+    def _close(self) -> None:
+        """Give the heap back until the next key press."""
+        self.port.session = None
+        if not any(port.session for port in self.console.ports):
+            unload(
+                *[name for name in sys.modules if name.startswith("pvsense.link.console_") and name != _PORT]
+            )
 
     def _load(self, name: str) -> "Any":
         """Only the commands last used stay in memory."""

@@ -1,7 +1,8 @@
 """A record as one line of JSON, the same on every link."""
 
 import json
-import math
+import sys
+from math import isfinite
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -9,25 +10,33 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 
-_SEPARATORS = (",", ":")
-# MicroPython and CPython spell these differently, and neither spelling is JSON.
-_NAN = json.dumps(float("nan"))
-_INFINITY = json.dumps(float("inf"))
-
-
-def _finite(value: "Any") -> "Any":
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, (list, tuple)):
-        return [_finite(item) for item in value]
-    return value
+# A Pico takes 0.4 ms to print six digits, and 1.4 ms for all that `json` would print.
+_FLOAT = "%.6g" if sys.implementation.name == "micropython" else "%s"
+_FLOAT_FIELD = '"%s":' + _FLOAT
 
 
 def encode(record: "dict[str, Any]") -> bytes:
-    """Compact UTF-8 JSON with no line end; NaN and infinities become null."""
-    text = json.dumps(record, separators=_SEPARATORS)
-    if _NAN in text or _INFINITY in text:  # two searches in C spare nearly every record the walk
-        text = json.dumps(_finite(record), separators=_SEPARATORS)
-    return text.encode()
+    """Compact UTF-8 JSON with no line end; NaN and infinities become null. Keys must need no escaping."""
+    return to_json(record).encode()
+
+
+def to_json(value: "Any") -> str:
+    if isinstance(value, dict):
+        plain, parts = {}, []
+        for key in value:
+            item = value[key]
+            kind = type(item)
+            if kind is float and isfinite(item):
+                parts.append(_FLOAT_FIELD % (key, item))
+            elif item is None or kind is str or kind is int:
+                plain[key] = item
+            else:
+                parts.append('"%s":%s' % (key, to_json(item)))
+        if plain:  # all in one call, which runs in C
+            parts.insert(0, json.dumps(plain, separators=(",", ":"))[1:-1])
+        return "{%s}" % ",".join(parts)
+    if isinstance(value, float):
+        return _FLOAT % value if isfinite(value) else "null"
+    if isinstance(value, (list, tuple)):
+        return "[%s]" % ",".join([to_json(item) for item in value])
+    return json.dumps(value)

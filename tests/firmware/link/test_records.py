@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 from pvsense.link.records import encode
 from support.runtimes import run_unix
 
+keys = st.text("abn_.2", min_size=1)
 leaves = st.none() | st.booleans() | st.integers() | st.floats() | st.text()
-values = st.recursive(leaves, lambda inner: st.lists(inner) | st.dictionaries(st.text(), inner), max_leaves=8)
+values = st.recursive(leaves, lambda inner: st.lists(inner) | st.dictionaries(keys, inner), max_leaves=8)
 
 
 def strict(line):
@@ -18,7 +19,7 @@ def strict(line):
     return json.loads(line, parse_constant=refuse)
 
 
-@given(st.dictionaries(st.text(), values, max_size=5))
+@given(st.dictionaries(keys, values, max_size=5))
 def test_any_record_is_one_line_of_json_with_null_for_what_is_not_finite(record):
     line = encode(record)
     assert b"\n" not in line and b"\r" not in line

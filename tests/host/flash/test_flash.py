@@ -37,7 +37,7 @@ def test_first_flash_then_a_cut_update_then_its_repair(tmp_path, monkeypatch):
     with rig, rig.serial_port() as port:
         result = flash(
             port,
-            *("--board", "pico-w-ina228", "--module", str(tmp_path / "module.json"), "--wait", "600"),
+            *("--board", "pico-w-ina228", "--module", str(tmp_path / "module.json"), "--wait", "240"),
             *("--battery", "lead-12v", "--battery-amps", "15", "--set", "scan.interval_s=2"),
             *("--mqtt", "mqtt://me@127.0.0.1:9"),
             env={"PVSENSE_MQTT_PASSWORD": "hunter2"},
