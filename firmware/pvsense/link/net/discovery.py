@@ -2,6 +2,7 @@
 
 from pvsense import VERSION
 from pvsense.link.records import encode
+from pvsense.ticks import sleep_ms
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,8 +25,9 @@ _SENSORS = (
 _HEALTH = ("learning", "ok", "series_resistance", "shunt", "shaded", "bypass_diode")
 
 
-def message(device_id: str, base_topic: str, about: "dict[str, str]") -> "list[bytes]":
+async def message(device_id: str, base_topic: str, about: "dict[str, str]") -> "list[bytes]":
     """The JSON in pieces. `about` holds fields of Home Assistant's `device`, such as `name`."""
+    await sleep_ms(0)
     shared = {
         "dev": dict(about, ids=device_id, mf="pvsense", sw=VERSION),
         "o": {"name": "pvsense", "sw": VERSION},
@@ -34,6 +36,7 @@ def message(device_id: str, base_topic: str, about: "dict[str, str]") -> "list[b
     }
     pieces, before = [encode(shared)[:-1]], b',"cmps":{'
     for field, name, unit, device_class, decimals in _SENSORS:
+        await sleep_ms(0)
         sensor: "dict[str, Any]" = {
             "p": "sensor",
             "name": name,

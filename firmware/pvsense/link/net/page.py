@@ -18,7 +18,7 @@ small,#state,#about,#link{color:var(--dim)}
 #verdict.ok{border-color:#2a9d4a}#verdict.bad{border-color:#d33}#lost{color:#d33;font-weight:600}
 #tiles{display:grid;grid-template-columns:1fr 1fr;gap:.5em}
 #tiles div{background:var(--card);border-radius:.4em;padding:.4em .8em}
-#tiles b{display:block;font-size:1.3em;font-variant-numeric:tabular-nums}
+#tiles b{display:block;font-size:1.2em;font-variant-numeric:tabular-nums}
 svg{width:100%;font-size:12px}text{fill:var(--dim)}line{stroke:#8884}circle{fill:var(--dot)}
 polyline{fill:none;stroke:var(--fit);stroke-width:2}
 </style>
@@ -80,7 +80,7 @@ function axis(values,from,to,mark){
  say('health',HEALTH[s.health]??'No verdict');say('advice',record?.message);
  $('verdict').className=s.health=='ok'?'ok':s.health&&s.health!='learning'?'bad':'';
  $('tiles').replaceChildren();
- tile('Power',s.power_w,1,1,'W');tile('Lifetime energy',s.energy_wh,.001,2,'kWh');
+ tile('Power',s.power_w,1,1,'W');tile('Lifetime energy',s.energy_wh,.001,1,'kWh');
  tile('Irradiance',r.irradiance_w_m2,1,0,'W/m\xb2');tile('Cell temperature',r.cell_temp_c,1,1,'\xb0C');
  tile('Rs',r.rs_ohm,1e3,0,'m'+ohm);tile('\u0394Rs',r.delta_rs_ohm,1e3,0,'m'+ohm);
  tile('Rsh',r.rsh_ohm,1,0,ohm);tile('Battery',s.output_volts,1,2,'V');

@@ -115,5 +115,5 @@ class Publisher:
 
         unload(discovery.__name__)
         topic = "%s/device/%s/config" % (self._settings["discovery_prefix"], self._id)
-        await client.publish(topic, discovery.message(self._id, self._base, self._about()), True)
+        await client.publish(topic, await discovery.message(self._id, self._base, self._about()), True)
         self._latest_due |= "dropped" in self._latest  # what was sent before, a restarted listener has missed

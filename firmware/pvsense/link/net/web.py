@@ -23,6 +23,7 @@ REQUEST_S = 5
 # that it has its reply, or else until the stack has given that reply up.
 HANG_UP_S = 1
 GIVE_UP_MS = 10_000
+RESUME_MS = 1000
 IDLE_MS = 300_000  # microdot is loaded by the first request, and unloaded after this long without one
 
 
@@ -105,6 +106,7 @@ class Server:
         try:
             if not self._routes:
                 self._load()
+                await sleep_ms(RESUME_MS)  # or the reply would show the pause that it caused
             pieces = await self._routes.reply(words[0], words[1].split("?")[0])
             try:
                 await asyncio.wait_for(_send(pieces, writer), REQUEST_S)

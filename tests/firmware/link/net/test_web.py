@@ -134,7 +134,7 @@ def test_client_that_never_hangs_up_delays_the_next_but_does_not_lock_it_out(boa
 
 
 def test_microdot_is_on_the_heap_only_while_there_are_requests(tmp_path):
-    with unix_board(tmp_path, {}, constants={"net.web": {"IDLE_MS": 100}}) as board:
+    with unix_board(tmp_path, {}, constants={"net.web": {"IDLE_MS": 100, "RESUME_MS": 0}}) as board:
         for _ in range(2):
             board.until("'microdot' not in sys.modules and link.status()['address']")
             holds = board("app.holds")
@@ -152,6 +152,6 @@ def test_browser_draws_the_scan_and_keeps_the_name_as_text(board, tmp_path):
     url = f"http://127.0.0.1:{board.http_port}/"
     page = subprocess.run([*argv, url], capture_output=True, encoding="utf-8", timeout=180).stdout
     assert '<h1 id="title">&lt;img src=x&gt; "a\\b" =1+1 屋根</h1>' in page
-    assert all(f">{text}<" in page for text in ("Healthy", "813 W/m²", "47.3 °C", "367 mΩ", "123.46 kWh"))
+    assert all(f">{text}<" in page for text in ("Healthy", "813 W/m²", "47.3 °C", "367 mΩ", "123.5 kWh"))
     assert page.count("<circle") == 33
     assert len(re.search(r'<polyline points="([-\d., ]+)"', page)[1].split()) == 24
