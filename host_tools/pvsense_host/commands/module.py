@@ -29,11 +29,14 @@ _DATASHEET_FLAGS = {
     "modules_in_series": (["--modules-in-series"], "Modules in the string."),
     "cable_ohm": (["--cable-ohm"], "Resistance of the cable, there and back."),
 }
-_METHODS = ("auto", "explicit", "matched", "le", "villalva", "desoto", "batzelis")
+_METHODS = ("auto", "explicit", "matched", "le", "villalva", "desoto", "batzelis", "desoto-seeded")
 _CIRCUIT_FIELDS = ("iph_a", "i0_a", "ideality", "rs_ohm", "rsh_ohm")
 _ERROR_FIELDS = ("isc_error", "voc_error", "pmp_error", "vmp_error")
 _COLUMNS = {
-    "method": {field: (field, 9) for field in ("method", *_CIRCUIT_FIELDS, *_ERROR_FIELDS, "problem")},
+    "method": {
+        field: (field, 13 if field == "method" else 9)
+        for field in ("method", *_CIRCUIT_FIELDS, *_ERROR_FIELDS, "problem")
+    },
     "listed": {
         **{field: (field, 0) for field in ("pmp_w", "isc", "voc")},
         "technology": ("technology", 10),

@@ -1,7 +1,7 @@
 """What `--module` means. Every command passes through here, so nothing heavy is imported."""
 
-import codecs
 import difflib
+import io
 import json
 import os
 import re
@@ -40,11 +40,13 @@ def load_module(file_or_name: str | Path | None, overrides: Fields | None = None
             fields = overrides
         elif not _is_file(file_or_name):
             fields = {**cec.fields_of(cec.find(str(file_or_name), note), note), **overrides}
-        elif pan.is_pan(text := _read_text(Path(file_or_name))):
+        elif pan.is_pan(text := _read_text(Path(file_or_name), note)):
             fields = pan.read_pan(text, overrides, note)
             keys = {field: key for field, key in pan.KEYS.items() if field not in overrides}
         else:
             fields = _read_json(text, overrides, note)
+        if isinstance(fields.get("name"), str):
+            fields = {**fields, "name": re.sub(r"[\s\0-\x1f\x7f-\x9f]+", " ", fields["name"]).strip()}
         numbers = printed.in_file_units(fields)
         printed.refuse_bare_percent(overrides.get("beta_voc", ""), numbers)
         return Module.from_dict(printed.with_series_cells(numbers, note))
@@ -59,7 +61,7 @@ def save_module(fields: Fields, path: Path) -> None:
     """Writes a module file whole or not at all, and never over a file that is not a module file."""
     if path.is_file() and path.stat().st_size:
         try:
-            old = json.loads(_read_text(path), object_pairs_hook=_object)
+            old = json.loads(_read_text(path, lambda _text: None), object_pairs_hook=_object)
         except (ValueError, RecursionError):
             old = None
         if not isinstance(old, dict) or "voc" not in old or old.get("v", FORMAT_VERSION) != FORMAT_VERSION:
@@ -84,7 +86,7 @@ def _is_file(source: str | Path) -> bool:
     return isinstance(source, Path) or os.path.exists(source) or source.lower().endswith((".json", ".pan"))
 
 
-def _read_text(path: Path) -> str:
+def _read_text(path: Path, note: Note) -> str:
     with path.open("rb") as file:
         raw = file.read(MAX_FILE_BYTES + 1)
     if len(raw) > MAX_FILE_BYTES:
@@ -94,7 +96,10 @@ def _read_text(path: Path) -> str:
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
-        text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        from pvsense_host.readers.source import open_text
+
+        text = open_text(io.BytesIO(raw)).read()
+        note("the file is not in UTF-8, so letters beyond ASCII in the module's name may come out wrong")
     text = text.rstrip("\0\x1a").lstrip("\ufeff")
     if b"\0" in raw and not (text.lstrip().startswith("{") or pan.is_pan(text)):
         if path.suffix.lower() == ".pan":
@@ -116,7 +121,8 @@ def _object(pairs: list[tuple[str, Any]]) -> Fields:
 
 def _read_json(text: str, overrides: Fields, note: Note) -> Fields:
     if not re.match(r"\s*\{", text):
-        found = "neither a JSON object nor a PAN file" if text.strip() else "the file is empty"
+        start = text.strip().split("\n")[0][:30]
+        found = f"neither a JSON object nor a PAN file: it begins {start!r}" if start else "the file is empty"
         raise ModuleError(f"{found}. `pvsense module --help` shows how to make a module file")
     try:
         fields = json.loads(text, object_pairs_hook=_object)

@@ -129,11 +129,11 @@ def _ratings(module: Module) -> tuple[float, ...]:
     return module.vmp, module.imp, module.voc, module.isc, module.alpha_isc, module.beta_voc
 
 
-def _desoto(module: Module, ideality: float | None) -> Circuit:
+def _desoto(module: Module, ideality: float | None, start: dict[str, float] | None = None) -> Circuit:
     from pvlib.ivtools.sdm import fit_desoto
 
     try:
-        return _from_pvlib(fit_desoto(*_ratings(module), module.cells_in_series)[0])
+        return _from_pvlib(fit_desoto(*_ratings(module), module.cells_in_series, init_guess=start or {})[0])
     except RuntimeError as error:
         raise NoCircuit("pvlib's root finder did not converge") from error
 
@@ -144,6 +144,11 @@ def _batzelis(module: Module, ideality: float | None) -> Circuit:
     return _from_pvlib(fit_desoto_batzelis(*_ratings(module)))
 
 
+def _desoto_from_batzelis(module: Module, ideality: float | None) -> Circuit:
+    start = zip(("IL_0", "Io_0", "Rs_0", "Rsh_0", "a_0"), _batzelis(module, None), strict=True)
+    return _desoto(module, None, dict(start))
+
+
 Method = Callable[[Module, float | None], Circuit]
 METHODS: dict[str, Method] = {
     "explicit": _explicit,
@@ -152,6 +157,7 @@ METHODS: dict[str, Method] = {
     "villalva": _searched(searches.villalva),
     "desoto": _desoto,
     "batzelis": _batzelis,
+    "desoto-seeded": _desoto_from_batzelis,
 }
 TAKE_IDEALITY = ("matched", "le", "villalva")
 

@@ -134,6 +134,10 @@ def test_any_value_gives_a_module_or_a_message(field, value):
         assert 0.45 <= module.voc / module.cells_in_series <= 3
 
 
+def test_a_name_loses_its_control_characters(load):
+    assert load({**MITSUBISHI, "name": " East\x1b\xa0roof\0"}).name == "East roof"
+
+
 def test_a_half_cut_count_is_halved_aloud(load, capsys):
     assert load(HALF_CUT).cells_in_series == 72
     assert "cells_in_series: 144" in capsys.readouterr().err

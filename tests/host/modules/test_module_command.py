@@ -15,7 +15,7 @@ from support.runtimes import emulator
 
 TYPED = ["--isc", "7.9", "--voc", "21.8", "--imp", "7.23", "--vmp", "17.3", "--cells", "36"]
 TYPED += ["--alpha-isc", "5.4mA/K", "--beta-voc", "-77.4 mV/K"]
-HOSTILE_NAME = '=1+1 """\n{x}\\ é'
+HOSTILE_NAME = '=1+1 """ {x}\\ é'
 POINTS = [(0.0, 1000, 25), (15.3, 730, 41), (19.0, 1180, 13), (16.0, 260, 66), (23.5, 910, -22)]
 
 
@@ -63,7 +63,11 @@ def test_a_listed_module_is_saved_as_a_string(tmp_path):
 
 def test_compare_shows_every_method_with_a_circuit_or_its_problem():
     rows = records(*TYPED, "--compare")
-    assert [row["method"] for row in rows] == ["explicit", "matched", "le", "villalva", "desoto", "batzelis"]
+    assert (
+        " ".join(row["method"] for row in rows)
+        == "explicit matched le villalva desoto batzelis desoto-seeded"
+    )
+    assert rows[-1]["problem"] is None
     assert all(row["problem"] or 0.15 < row["rs_ohm"] < 0.35 for row in rows)
 
 
