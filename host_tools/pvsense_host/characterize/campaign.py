@@ -125,7 +125,8 @@ def _check_sensor(campaign: Campaign) -> None:
         return
     seen = observations(rows)
     ratios = seen.circuits.iph / Laws(campaign.module).at(seen.irradiance, seen.celsius).iph
-    usual = np.median(ratios[[not row.held_out for row in rows]])
+    # One of the ratios itself: half-way between two groups of curves would suit neither.
+    usual = np.quantile(ratios[[not row.held_out for row in rows]], 0.5, method="higher")
     for row, ratio in zip(rows, ratios, strict=True):
         if abs(ratio / usual - 1) > campaign.settings.max_sensor_error:
             row.status, row.circuit = "sensor_disagrees", None

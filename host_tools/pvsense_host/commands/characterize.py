@@ -165,8 +165,8 @@ def _save(result: "Characterization", path: Path) -> None:
         specimen = Module.from_dict(result.specimen)
     except ModuleError as error:
         raise UserError(
-            f"{path} is not written: carried to STC, the laws give no plausible module ({error}). Curves "
-            "nearer to 25 °C and 1,000 W/m² would help"
+            f"{path} is not written: carried to STC, the laws give no plausible module ({error}). Check "
+            "that --module is this module, or add curves nearer to 25 °C and 1,000 W/m²"
         ) from error
     save_module(specimen.to_dict(), path)
     messages.print(f"Wrote {path}")

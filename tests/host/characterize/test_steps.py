@@ -59,6 +59,11 @@ def test_each_filter_takes_its_own_kind_of_curve(curve, status):
     assert [row.status for row in campaign.rows] == ["ok", status, "ok"]
 
 
+def test_of_two_equal_groups_that_disagree_on_the_light_the_unshaded_one_is_kept():
+    campaign = measure([CLEAN, changed(CLEAN.current / 2)] * 2, MODULE, Settings())
+    assert [row.status for row in campaign.rows] == ["ok", "sensor_disagrees"] * 2
+
+
 @pytest.mark.parametrize("points", [30, 200, 5000])
 def test_noise_is_not_taken_for_a_rise(points):
     curves = [sweep(points=points, noise=0.01, number=number) for number in range(20)]
