@@ -104,11 +104,11 @@ def unix_board(folder, settings, *, outcome="STAT_GOT_IP", dns=None, mdns=None, 
         serving(socketserver.UDPServer, behaviours[2]) as ntp_port,
     ):
         patched = {
-            "net.lookup": {"DNS_PORT": dns_port, "MDNS": ("127.0.0.1", mdns_port), "NTP_PORT": ntp_port},
-            "network": {"WATCH_MS": 40},
+            "net.lookup": {"_DNS_PORT": dns_port, "_MDNS": ("127.0.0.1", mdns_port), "_NTP_PORT": ntp_port},
+            "network": {"_WATCH_MS": 40},
         }
         if settings.get("http.port") != 0:
-            patched["net.web"] = {"LISTEN": "127.0.0.1"}
+            patched["net.web"] = {"_LISTEN": "127.0.0.1"}
         for name, values in (constants or {}).items():
             patched.setdefault(name, {}).update(values)
         setup = {

@@ -15,9 +15,9 @@ if TYPE_CHECKING:
     from pvsense.app import App
     from pvsense.link.net.publisher import Publisher
 
-JOIN_MS = 30_000
-CONNECT_MS = 10_000
-WATCH_MS = 1000
+_JOIN_MS = 30_000
+_CONNECT_MS = 10_000
+_WATCH_MS = 1000
 _RESYNC_S = 6 * 3600
 # A radio can report a link that carries nothing, so this many failures to reach the broker renew the link.
 _FAILURES_TO_REJOIN = 16
@@ -78,7 +78,7 @@ class Network:
             radio.active(True)
             radio.disconnect()  # an ESP32 refuses to connect while it is still trying
             radio.connect(wifi["ssid"], wifi["password"])
-        deadline = Deadline(JOIN_MS, "the access point does not answer")
+        deadline = Deadline(_JOIN_MS, "the access point does not answer")
         while not radio.isconnected():
             for name, reason in _JOIN_FAILURES:
                 if radio.status() == getattr(network, name, None):
@@ -105,13 +105,13 @@ class Network:
             if publisher and publisher.failures >= _FAILURES_TO_REJOIN:
                 publisher.failures //= 2
                 return
-            await sleep_ms(WATCH_MS)
+            await sleep_ms(_WATCH_MS)
         raise NetworkError("the Wi-Fi link was lost")
 
     async def dial(self) -> "Any":
         """A connection to the broker, once there is a link to make it over."""
         while not self._address:
-            await sleep_ms(WATCH_MS // 4)
+            await sleep_ms(_WATCH_MS // 4)
         mqtt = self._config["mqtt"]
         try:
             self._broker = await lookup.resolve(mqtt["host"], self._dns)
@@ -126,7 +126,7 @@ class Network:
             except OSError as error:
                 if error.errno != errno.EINPROGRESS:
                     raise NetworkError("cannot reach the broker: " + describe(error))
-            poll, deadline = select.poll(), Deadline(CONNECT_MS, "cannot reach the broker: no answer")
+            poll, deadline = select.poll(), Deadline(_CONNECT_MS, "cannot reach the broker: no answer")
             poll.register(plain, select.POLLOUT)
             while not poll.poll(0):
                 await deadline.pause()
@@ -184,7 +184,7 @@ def start(app: "App") -> Network:
 
         async def serve() -> None:
             while not link.status()["address"]:  # an ESP32 has no TCP stack until its radio has started
-                await sleep_ms(WATCH_MS // 4)
+                await sleep_ms(_WATCH_MS // 4)
             await server.run()
 
         app.spawn("http", serve)

@@ -15,10 +15,10 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-DNS_PORT = 53
-MDNS = ("224.0.0.251", 5353)
-NTP_PORT = 123
-TRY_MS = 2000
+_DNS_PORT = 53
+_MDNS = ("224.0.0.251", 5353)
+_NTP_PORT = 123
+_TRY_MS = 2000
 
 _NTP_TO_UNIX = 2208988800
 _A_RECORD = b"\0\1\0\1"  # type A, class IN
@@ -36,7 +36,7 @@ async def _ask(server: "tuple[str, int]", question: bytes, parse: "Callable[[byt
         udp.setblocking(False)
         for _ in range(3):
             udp.sendto(question, endpoint(*server))
-            deadline = Deadline(TRY_MS, "")
+            deadline = Deadline(_TRY_MS, "")
             while True:
                 try:
                     await deadline.pause()
@@ -86,7 +86,7 @@ async def resolve(host: str, dns_server: str) -> str:
     question = os.urandom(2) + (b"\0" if local else b"\1") + b"\0\0\1\0\0\0\0\0\0"
     question += b"".join([bytes((len(label),)) + label for label in labels]) + b"\0" + _A_RECORD
     # Some offices serve `.local` from their DNS instead.
-    for server in (MDNS, (dns_server, DNS_PORT))[0 if local else 1 :]:
+    for server in (_MDNS, (dns_server, _DNS_PORT))[0 if local else 1 :]:
         address = await _ask(server, question, lambda reply: parse_address(reply, question))
         if address:
             return str(address)
@@ -105,7 +105,7 @@ def parse_time(reply: bytes, question: bytes) -> "int | None":
 
 async def unix_time(host: str, dns_server: str) -> int:
     question = b"\x23" + bytes(39) + os.urandom(8)
-    server = (await resolve(host, dns_server), NTP_PORT)
+    server = (await resolve(host, dns_server), _NTP_PORT)
     seconds = await _ask(server, question, lambda reply: parse_time(reply, question))
     if seconds is None:
         raise NetworkError("%s does not tell the time" % host)

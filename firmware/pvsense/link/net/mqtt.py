@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 KEEPALIVE_S = 60
-REPLY_MS = 10_000
+_REPLY_MS = 10_000
 
 _CONNECT = 0x10
 _CONNACK = 0x20
@@ -85,12 +85,12 @@ class Client:
         """Take in one packet, if one has come."""
         kind = self._take(1)
         if kind:
-            await self._receive(kind[0], Deadline(REPLY_MS, _SILENT))
+            await self._receive(kind[0], Deadline(_REPLY_MS, _SILENT))
 
     async def _exchange(
         self, kind: int, header: bytes, pieces: "list[bytes]", reply_kind: "int | None"
     ) -> bytes:
-        deadline = Deadline(REPLY_MS, _SILENT)
+        deadline = Deadline(_REPLY_MS, _SILENT)
         start, length = [kind], len(header) + sum(map(len, pieces))
         while length > 0x7F:
             start.append(length & 0x7F | 0x80)

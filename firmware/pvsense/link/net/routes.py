@@ -1,8 +1,6 @@
 """What the web server serves. Every route only reads."""
 
-import sys
-
-from microdot import Microdot, Request, Response
+from microdot import Microdot, Request
 
 from pvsense.link.net import encode_gently, gather
 from pvsense.link.records import encode
@@ -18,18 +16,6 @@ if TYPE_CHECKING:
 
 _CURVE_POINTS = 24
 _SHOWN_SAMPLES = 96
-
-if sys.implementation.name == "micropython":
-    # A server that takes no bodies, cookies or files gets 5 KB back by letting go of the code for them.
-    for _owner, _unused in (
-        (Microdot, "post put patch delete query mount abort start_server run handle_request errorhandler"),
-        (Request, "create _parse_urlencoded body stream json form files _safe_readline"),
-        (Response, "set_cookie delete_cookie redirect send_file types_map"),
-        (sys.modules["microdot.microdot"], "MultiDict AsyncBytesIO urldecode urlencode redirect send_file"),
-        (sys.modules["microdot"], "AsyncBytesIO redirect send_file"),
-    ):
-        for _name in _unused.split():
-            setattr(_owner, _name, None)
 
 
 class _Reply:

@@ -14,17 +14,17 @@ if TYPE_CHECKING:
 
     from pvsense.app import App
 
-LISTEN = "0.0.0.0"
-MAX_CLIENTS = 4
-MAX_HEAD_BYTES = 8192
-REQUEST_S = 5
+_LISTEN = "0.0.0.0"
+_MAX_CLIENTS = 4
+_MAX_HEAD_BYTES = 8192
+_REQUEST_S = 5
 # The Pico W's TCP stack has 8 KB for unacknowledged data, and a write that finds it full stops the board for
 # up to 10 s. So replies stay under 4 KB, and the next waits until the last client has hung up, which shows
 # that it has its reply, or else until the stack has given that reply up.
-HANG_UP_S = 1
-GIVE_UP_MS = 10_000
-RESUME_MS = 1000
-IDLE_MS = 300_000  # microdot is loaded by the first request, and unloaded after this long without one
+_HANG_UP_S = 1
+_GIVE_UP_MS = 10_000
+_RESUME_MS = 1000
+_IDLE_MS = 300_000  # microdot is loaded by the first request, and unloaded after this long without one
 
 
 async def _request_line(reader: "Any") -> "bytes | None":
@@ -37,7 +37,7 @@ async def _request_line(reader: "Any") -> "bytes | None":
         size += len(chunk)
         if len(first) < 256:
             first += chunk
-        if size > MAX_HEAD_BYTES:
+        if size > _MAX_HEAD_BYTES:
             return None
         tail = tail[-2:] + chunk
     return first[: first.find(b"\n")] if b"\n" in first[:256] else None
@@ -58,10 +58,10 @@ class Server:
         self._used = False
 
     async def run(self) -> None:
-        server = await asyncio.start_server(self._serve, LISTEN, self._port)
+        server = await asyncio.start_server(self._serve, _LISTEN, self._port)
         try:
             while True:
-                await sleep_ms(IDLE_MS)
+                await sleep_ms(_IDLE_MS)
                 if self._routes and not (self._used or self._replying):
                     self._routes = None
                     unload("pvsense.link.net.routes", "microdot.microdot")
@@ -72,16 +72,20 @@ class Server:
 
     def _load(self) -> None:
         with self._app.converter_off():  # reading 15 KB of code takes several control periods
-            gc.collect()
-            from pvsense.link.net.routes import Routes
-
+            heap: "Any" = gc
+            heap.collect()
+            heap.threshold(4096)  # or the code would be strewn among the import's garbage
+            try:
+                from pvsense.link.net.routes import Routes
+            finally:
+                heap.threshold(-1)
             self._routes = Routes(self._app, self._name)
 
     async def _serve(self, reader: "Any", writer: "Any") -> None:
         self._clients += 1
         try:
-            if self._clients <= MAX_CLIENTS:
-                await self._answer(await asyncio.wait_for(_request_line(reader), REQUEST_S), reader, writer)
+            if self._clients <= _MAX_CLIENTS:
+                await self._answer(await asyncio.wait_for(_request_line(reader), _REQUEST_S), reader, writer)
         except (NetworkError, OSError, asyncio.TimeoutError):
             pass  # that client gets nothing, and the others carry on
         except Exception as error:
@@ -99,21 +103,21 @@ class Server:
             )
             writer.write(b"HTTP/1.0 " + refusal + b"\r\nAllow: GET, HEAD\r\nContent-Length: 0\r\n\r\n")
             return
-        deadline = Deadline(GIVE_UP_MS + 2000 * HANG_UP_S, "busy")
+        deadline = Deadline(_GIVE_UP_MS + 2000 * _HANG_UP_S, "busy")
         while self._replying:
             await deadline.pause()
         self._replying = self._used = True
         try:
             if not self._routes:
                 self._load()
-                await sleep_ms(RESUME_MS)  # or the reply would show the pause that it caused
+                await sleep_ms(_RESUME_MS)  # or the reply would show the pause that it caused
             pieces = await self._routes.reply(words[0], words[1].split("?")[0])
             try:
-                await asyncio.wait_for(_send(pieces, writer), REQUEST_S)
-                await asyncio.wait_for(reader.read(1), HANG_UP_S)
+                await asyncio.wait_for(_send(pieces, writer), _REQUEST_S)
+                await asyncio.wait_for(reader.read(1), _HANG_UP_S)
             except asyncio.TimeoutError:
                 writer.close()
                 await writer.wait_closed()
-                await sleep_ms(GIVE_UP_MS)
+                await sleep_ms(_GIVE_UP_MS)
         finally:
             self._replying = False

@@ -139,7 +139,7 @@ def test_quiet_connection_is_kept_alive_and_a_dead_one_noticed(tmp_path):
         settings = {"mqtt.host": "127.0.0.1", "mqtt.port": port, "mqtt.discovery_prefix": ""}
         with unix_board(tmp_path, settings, constants={"net.mqtt": {"KEEPALIVE_S": 1}}) as board:
             wait_for(lambda: len(pings) >= 3, "a ping")
-            board("setattr(sys.modules['pvsense.link.net.mqtt'], 'REPLY_MS', 300)")
+            board("setattr(sys.modules['pvsense.link.net.mqtt'], '_REPLY_MS', 300)")
             assert board.until(ERROR) == "the broker does not answer"
     assert pings[:4] == [False, False, True, True]
 

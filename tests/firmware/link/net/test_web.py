@@ -20,7 +20,7 @@ PATHS = ("/", "/page.js", "/status.json", "/scan.json", "/metrics")
 def running(tmp_path_factory):
     settings = {"device.name": NAME, "mqtt.host": "127.0.0.1", "mqtt.port": free_port()}
     settings |= {"mqtt.user": "me", "mqtt.password": "broker-secret"}
-    constants = {"net.web": {"REQUEST_S": 2, "GIVE_UP_MS": 100}, "network": {"_FAILURES_TO_REJOIN": 10**6}}
+    constants = {"net.web": {"_REQUEST_S": 2, "_GIVE_UP_MS": 100}, "network": {"_FAILURES_TO_REJOIN": 10**6}}
     with unix_board(tmp_path_factory.mktemp("web"), settings, constants=constants) as board:
         wait_for(lambda: answers(board), "the server")
         yield board
@@ -134,7 +134,7 @@ def test_client_that_never_hangs_up_delays_the_next_but_does_not_lock_it_out(boa
 
 
 def test_microdot_is_on_the_heap_only_while_there_are_requests(tmp_path):
-    with unix_board(tmp_path, {}, constants={"net.web": {"IDLE_MS": 100, "RESUME_MS": 0}}) as board:
+    with unix_board(tmp_path, {}, constants={"net.web": {"_IDLE_MS": 100, "_RESUME_MS": 0}}) as board:
         for _ in range(2):
             board.until("'microdot' not in sys.modules and link.status()['address']")
             holds = board("app.holds")
