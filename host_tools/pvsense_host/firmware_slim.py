@@ -76,8 +76,16 @@ def slim(sources: Mapping[str, str]) -> dict[str, str]:
         taken = {name for other in relatives[file] for name in other.renamed.values()}
         spare = (name for number in itertools.count() if (name := f"_{number}") not in taken)
         file.renamed = dict(zip(sorted(file.private - folded.keys() - exposed - shared), spare))  # noqa: B905
-        texts[path] = ast.unparse(_Rewriter(folded, file.renamed, keywords).visit(file.tree))
+        texts[path] = _text(_Rewriter(folded, file.renamed, keywords).visit(file.tree))
     return texts
+
+
+def _text(tree: ast.AST) -> str:
+    # `unparse` would write a, b = (c, d), and for those brackets MicroPython builds a tuple on the heap.
+    for node in list(ast.walk(tree)):
+        if isinstance(node, ast.Assign) and isinstance(node.value, ast.Tuple) and len(node.value.elts) > 1:
+            node.value = ast.Name(", ".join(map(ast.unparse, node.value.elts)))
+    return ast.unparse(tree)
 
 
 def _names(node: ast.AST) -> Iterator[str]:
@@ -128,7 +136,7 @@ def _constants(file: _File, modules: Mapping[str, _File]) -> dict[str, _Value]:
     known = file.constants = {}
     for node in file.tree.body:
         found: dict[str, object] = {}
-        if isinstance(node, ast.ImportFrom) and not node.level and node.module in modules:
+        if isinstance(node, ast.ImportFrom) and node.module and node.module in modules and not node.level:
             offered = _constants(modules[node.module], modules)
             found = {alias.asname or alias.name: offered.get(alias.name) for alias in node.names}
             found = {name: value for name, value in found.items() if _is_immediate(value)}

@@ -11,6 +11,7 @@ from pvsense.fit.parameters import (
     LAW_UPPER,
     LOWER,
     MAX_CURRENT,
+    MAX_TEMP_STEP,
     MAX_VOLTAGE,
     MIN_CURRENT,
     MIN_VOLTAGE,
@@ -147,14 +148,17 @@ class FloatKernel:
                 return 1 << j
         return 0
 
-    def advance(self) -> bool:
-        """Put the trial point a step on, or at the first bound in the way. True for a whole, small step."""
-        share = 1.0
+    def advance(self) -> int:
+        """Put the trial point a step on, or less if a bound or `MAX_TEMP_STEP` is in the way.
+
+        Returns the size of the whole step in `SMALL_STEP`s, up to 1000; at least 1 if it was cut short.
+        """
+        share = MAX_TEMP_STEP / max(abs(self.step[TEMP]), MAX_TEMP_STEP)
         for j, step in enumerate(self.step):
             if step:
                 share = min(share, ((UPPER if step > 0.0 else LOWER)[j] - self._point[j]) / step)
         self._trial = _bounded([x + share * step for x, step in zip(self._point, self.step)])
-        return share == 1.0 and max(map(abs, self.step)) < SMALL_STEP
+        return int(min(1000.0, max(map(abs, self.step)) / SMALL_STEP)) or int(share < 1.0)
 
     def finish(self, stepped: bool) -> None:
         """Into `result`: the best point or the one a step on, followed by its sum of squares."""

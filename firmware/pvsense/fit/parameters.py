@@ -24,5 +24,6 @@ LAW_LOWER = (0.01, 0.5, -3.0, 0.0)
 LAW_UPPER = (0.3, 1.5, 0.5, 1.2)
 
 SMALL_STEP = 2e-3  # a step below this in every parameter is in the linear range
+MAX_TEMP_STEP = 0.07  # 21 K, which moves the knee by about its own width
 AT_BOUND = 1e-6
 UNIT_DAMPING = 24  # a damping level n > 0 is a Marquardt λ of 2 ** (n − UNIT_DAMPING); level 0 is none

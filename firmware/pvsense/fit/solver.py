@@ -3,7 +3,7 @@
 The solver only decides. All arithmetic is the kernel's, which may hold its numbers in any form.
 """
 
-from pvsense.fit.parameters import COUNT, UNIT_DAMPING
+from pvsense.fit.parameters import COUNT, SOURCE, TEMP, UNIT_DAMPING
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -16,6 +16,11 @@ _FIRST_DAMPING = UNIT_DAMPING - 13
 _LAST_DAMPING = UNIT_DAMPING + 7
 _DAMPING_RISE = 5
 _DAMPING_FALL = 7
+
+# Far from the answer, the resistances would be thrown about to make up for G and T, so those two go first.
+_WEATHER = 1 << SOURCE | 1 << TEMP
+_WILD_STEP = 35
+_WEATHER_FAR = 10
 
 
 class Solver:
@@ -38,20 +43,27 @@ class Solver:
         `columns` adds parameters to the normal equations that stay where they are. A start outside the
         bounds is moved onto them.
         """
-        kernel = self.kernel
-        self.passes = self.held = 0
-        if not kernel.start(law, x):
-            return False
-        converged = self._descend(free, columns | free, budget)
-        kernel.finish(converged)
-        result = kernel.result
-        for j in range(COUNT):
-            if free >> j & 1:
-                x[j] = result[j]
-        self.cost = result[COUNT]
+        converged = self.descend(law, x, free, columns, budget)
+        if self.passes:
+            result = self.kernel.result
+            for j in range(COUNT):
+                if free >> j & 1:
+                    x[j] = result[j]
+            self.cost = result[COUNT]
         return converged
 
-    def _descend(self, free: int, columns: int, budget: int) -> bool:
+    def descend(
+        self, law: "Law", x: "list[float]", free: int, columns: int = 0, budget: int = MAX_PASSES
+    ) -> bool:
+        """`fit`, but the answer stays in the kernel's `result`, so that no float need be made."""
+        self.passes = self.held = 0
+        if budget < 1 or not self.kernel.start(law, x):
+            return False
+        converged = self._iterate(free, columns | free, budget)
+        self.kernel.finish(converged)
+        return converged
+
+    def _iterate(self, free: int, columns: int, budget: int) -> bool:
         kernel = self.kernel
         damping = 0
         while self.passes < budget:
@@ -64,10 +76,17 @@ class Solver:
                 damping = max(damping + _DAMPING_RISE, _FIRST_DAMPING)
             if damping > _LAST_DAMPING:
                 return False
+            size = kernel.advance()
             # A small step is taken without another pass, unless it is damping that keeps it small.
-            if kernel.advance() and damping <= _FIRST_DAMPING:
+            if not size and damping <= _FIRST_DAMPING:
                 return True
+            if size >= _WILD_STEP and free & ~_WEATHER and not self._far(free & _WEATHER, damping):
+                self._step(free, damping)
+                kernel.advance()
         return False
+
+    def _far(self, free: int, damping: int) -> bool:
+        return self._step(free, damping) and self.kernel.advance() >= _WEATHER_FAR
 
     def _step(self, free: int, damping: int) -> bool:
         """Solve, holding each parameter that sits at a bound and is pushed past it."""

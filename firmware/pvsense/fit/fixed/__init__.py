@@ -10,4 +10,7 @@ products out. With `a = ah·2¹³ + al`, and b alike, a·b/2²⁶ is
 
 to within 2, and nothing overflows while the result and |a| + |b| fit. An integer that passes into or out
 of a function must be below 2³⁰, or MicroPython would put it on the heap.
+
+MicroPython 1.27's compiler destroys a register that indexes a pointer, on Arm and RISC-V. A function's first
+three variables are registers, so none of those is ever an index by itself.
 """

@@ -12,6 +12,7 @@ if sys.implementation.name != "micropython":
 
 _LOW = const(8191)
 _ONE = const(1 << 26)
+_TEMP = const(1)
 _COUNT = const(6)
 _STEP = const(42)  # the last row of a matrix of `equations`, and its exponents
 _STEP_EXPONENT = const(91)
@@ -69,7 +70,7 @@ def blocked(work: ptr32, point: ptr32, limits: ptr32, margin: int) -> int:
 
 
 @micropython.viper
-def advance(trial: ptr32, work: ptr32, point: ptr32, limits: ptr32, small: int) -> bool:
+def advance(trial: ptr32, work: ptr32, point: ptr32, limits: ptr32, small: int, max_temp_step: int) -> int:
     # A step of 4 or more leaves the bounds anyway, so it is halved until it fits: only its direction counts.
     halvings = 0
     j = 0
@@ -84,42 +85,40 @@ def advance(trial: ptr32, work: ptr32, point: ptr32, limits: ptr32, small: int) 
         j += 1
 
     share = _ONE
-    first = -1
-    whole_and_small = True
+    largest = 0
     j = 0
     while j < _COUNT:
         step = work[_STEP + j]
         if step:
             shift = halvings - 26 - work[_STEP_EXPONENT + j]
             step = step << 0 - shift if shift < 0 else step >> shift if shift < 31 else 0
-            size = step if step > 0 else 0 - step
-            room = limits[j + j + 1] - point[j] if step > 0 else point[j] - limits[j + j]
-            if size >= small:
-                whole_and_small = False
+            size = step
+            room = limits[j + j + 1] - point[j]
+            if step < 0:
+                size = 0 - step
+                room = point[j] - limits[j + j]
+            if j == _TEMP and room > max_temp_step:
+                room = max_temp_step
+            if size > largest:
+                largest = size
             if size > room:
                 while size < 1 << 26:
                     size <<= 1
                     room <<= 1
                 room = int(multiply(room, reciprocal(size - 1, 52)))
-                if first < 0 or room < share:
+                if room < share:
                     share = room
-                    first = j
         trial[j] = step
         j += 1
 
-    j = 0
-    while j < _COUNT:
-        step = trial[j]
-        if j == first:
-            trial[j] = limits[j + j + 1] if step > 0 else limits[j + j]
-        elif step and first >= 0:
-            trial[j] = point[j] + int(multiply(step, share))
-        else:
-            trial[j] = point[j] + step
-        j += 1
-    if first >= 0:
-        confine(trial, limits, _COUNT)  # against rounding
-    return whole_and_small and first < 0
+    while j:
+        j -= 1
+        trial[j] = point[j] + (int(multiply(trial[j], share)) if share < _ONE else trial[j])
+    confine(trial, limits, _COUNT)  # against rounding
+    largest //= small
+    if largest > 1000:
+        return 1000
+    return 1 if largest == 0 and share < _ONE else largest
 
 
 @micropython.viper

@@ -17,9 +17,6 @@ if TYPE_CHECKING:
     from pvsense.model.laws import Law
     from pvsense.scan import Scan
 
-_ONE = 1 << 26
-_SMALL_STEP = int(parameters.SMALL_STEP * _ONE)
-_AT_BOUND = int(parameters.AT_BOUND * _ONE)
 _FIRST_CAPACITY = 64
 
 # Places in a matrix of `equations`.
@@ -28,12 +25,22 @@ _COST = const(48)
 _EXPONENT = const(49)
 
 
+def _fixed(value: float) -> int:
+    """Q26, but only the bits that float32 and float64 agree on."""
+    return round(value * (1 << 21)) << 5
+
+
+_SMALL_STEP = _fixed(parameters.SMALL_STEP)
+_MAX_TEMP_STEP = _fixed(parameters.MAX_TEMP_STEP)
+_AT_BOUND = _fixed(parameters.AT_BOUND)
+
+
 def _zeros(kind: str, count: int) -> "array":
     return array(kind, bytes(4 * count))
 
 
 def _limits(lower: "tuple[float, ...]", upper: "tuple[float, ...]") -> "array[int]":
-    return array("i", [round(limit * _ONE) for pair in zip(lower, upper) for limit in pair])
+    return array("i", [_fixed(limit) for pair in zip(lower, upper) for limit in pair])
 
 
 class ViperKernel:
@@ -90,7 +97,8 @@ class ViperKernel:
     def start(self, law: "Law", x: "list[float]") -> bool:
         f = self._floats
         f[0], f[1], f[2], f[3], f[4], f[5] = x
-        f[6], f[7], f[8], f[9] = law.a0, law.u0, law.slope, law.bend
+        f[6], f[7] = law.a0, law.u0
+        f[8], f[9] = law.slope, law.bend  # in pairs, as four at once would make a tuple
         to_fixed(f, self._trial, self._unscaled, 10)
         self._normal[_COST] = -1
         return confine(self._trial, self._limits, 10) and self._count > 0
@@ -114,8 +122,8 @@ class ViperKernel:
     def blocked(self) -> int:
         return blocked(self._work, self._point, self._limits, _AT_BOUND)
 
-    def advance(self) -> bool:
-        return advance(self._trial, self._work, self._point, self._limits, _SMALL_STEP)
+    def advance(self) -> int:
+        return advance(self._trial, self._work, self._point, self._limits, _SMALL_STEP, _MAX_TEMP_STEP)
 
     def finish(self, stepped: bool) -> None:
         if not stepped:
