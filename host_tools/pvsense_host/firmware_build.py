@@ -16,6 +16,7 @@ import mpy_cross
 from pvsense_host import firmware_slim
 from pvsense_host.assets import cache_dir, store
 from pvsense_host.errors import UserError
+from pvsense_host.firmware_prune import prune
 from pvsense_host.paths import firmware_main, firmware_package_dir
 
 # mpy-cross's names for the RP2040, the RP2350, the ESP32 and S3, and the ESP32-C3 and C6.
@@ -115,7 +116,7 @@ def build(
     To save heap, modules lose their line numbers and private names (see `firmware_slim`), except the
     modules and packages named in `plain` or, between commas, in `PVSENSE_PLAIN`.
     """
-    texts = {path: source.read_text(encoding="utf-8") for path, source in sources(only).items()}
+    texts = {path: prune(path, source.read_text(encoding="utf-8")) for path, source in sources(only).items()}
     kept = [*plain, *filter(None, os.environ.get("PVSENSE_PLAIN", "").split(","))]
     slimmed = _slimmed({**texts, "main.py": firmware_main().read_text(encoding="utf-8")})
     files = {}
