@@ -130,7 +130,7 @@ class Anchored(Method):
         self.reserve -= 1.0
 
     def _grade(self, residuals: quality.Residuals, x: "list[float]", found: bool) -> int:
-        grade = residuals.grade(self.fitter, self.law, x)
+        grade = residuals.grade(self.fitter, x)
         self.status = STATUS_OF_GRADE[grade]
         if self.status == OK and (not found or self.fitter.solver.held & WEATHER):
             self.status = NO_FIT
@@ -151,7 +151,7 @@ class Anchored(Method):
     def _release(self, free: int) -> bool:
         """Make the covariance of all of `free` available, though a bound held some."""
         fitter = self.fitter
-        if fitter.solver.held and fitter.kernel.solve(free | fitter.drift, 0.0) < 0.0:
+        if fitter.solver.held and fitter.kernel.solve(free | fitter.drift) < 0.0:
             self.status = NO_FIT
         return self.status == OK
 
@@ -174,8 +174,6 @@ class Anchored(Method):
         self.delta = self.rs - self.baseline.expected(self.dim, self.t)
         if anchored:
             self._measure_series(grade, False)
-            if self.status == OK and self.light > JUDGING_LIGHT:
-                self._hear_shunt(dim)
         elif measured:
             # Nothing has parted T from Rs yet, and the window alone reads Rs up to a third high.
             self._widen_rs((0.2 * self.rs) ** 2)
@@ -184,6 +182,8 @@ class Anchored(Method):
         if self.status == OK:
             self.windows.learn()
             self._finish(False, grade)
+            if anchored and self.light > JUDGING_LIGHT:
+                self._hear_shunt(dim)
 
     def _widen_rs(self, variance: float) -> None:
         """An error in the voltage at one end of the scan is an error in both Rs and T."""
@@ -227,24 +227,27 @@ class Anchored(Method):
 
     def _carry_series(self, grade: int, dim: float) -> None:
         kernel, series, hint = self.fitter.kernel, self.series, self.corrections.series_hint
+        series.wait(self.light)
         self._widen_rs(series.variance + 0.5 * series.noise(self.light, 0.0))
-        if self.light < JUDGING_LIGHT or kernel.solve(WITH_SERIES | self.fitter.drift, 0.0) < 0.0:
+        if self.light < JUDGING_LIGHT or kernel.solve(WITH_SERIES | self.fitter.drift) < 0.0:
             return
-        if hint.hear(dim, kernel.step[SERIES], kernel.covariance(SERIES, SERIES) * self.rms * self.rms):
-            series.add_hint(hint.surprise, hint.noise, self.light)
-        elif hint.repeats and abs(hint.surprise) * self.light > _WINDOW_JUMP:
+        outlier = hint.hear(dim, kernel.step[SERIES], kernel.covariance(SERIES, SERIES) * self.rms * self.rms)
+        if outlier and abs(hint.surprise) * self.light > _WINDOW_JUMP:
             self.status = MISMATCH if grade != quality.CLEAN or self.health.blocked else UNSTABLE
             self.curiosity = 2
-        elif abs(hint.repeats) > 1:
+        elif abs(hint.lean) * self.light > _JUMP:
             self.curiosity = self.curiosity or 1
 
     def _hear_shunt(self, dim: float) -> None:
+        """Move this record's shunt towards the window's, as far as the window has earned."""
         kernel, hint = self.fitter.kernel, self.corrections.shunt_hint
-        if kernel.solve(WITH_BOTH | self.fitter.drift, 0.0) < 0.0:
+        if kernel.solve(WITH_BOTH | self.fitter.drift) < 0.0:
             return
-        if hint.hear(dim, kernel.step[SHUNT], kernel.covariance(SHUNT, SHUNT) * self.rms * self.rms):
-            self.shunt.add_hint(self.light, hint.surprise, hint.noise)
-        elif abs(hint.repeats) > 1 and abs(hint.surprise) > LEAST_SHUNT:
+        if not hint.hear(dim, kernel.step[SHUNT], kernel.covariance(SHUNT, SHUNT) * self.rms * self.rms):
+            gain = self.g_var / (self.g_var + hint.noise)
+            self.g = clamp(self.g + gain * hint.surprise, SHUNT)
+            self.g_var = gain * hint.noise
+        if hint.lean > LEAST_SHUNT:
             self.curiosity = self.curiosity or 1
 
     def _sweep(self, scan: "Scan", x: "list[float]") -> "Iterator[None]":

@@ -11,10 +11,9 @@ _OUTLIER = 16.0  # four standard deviations, squared
 _MEAN_TO_SD = 1.25
 _LEAST_VARIANCE = 1e-8
 
-# Rs may wander by this share of a measurement's variance with each scan.
+# Rs may wander by this share of a measurement's variance with each scan, up to the second figure.
 _WANDER = 0.01
-# The window's errors last for many scans, so a hundred of them say no more than one.
-_WINDOW_REPEATS = 100.0
+_MOST_WANDER = 4.0
 
 
 def _repeat(repeats: int, surprise: float) -> int:
@@ -64,11 +63,11 @@ class SeriesFilter(Saved):
         self.reset(self.delta + surprise, noise)
         return True
 
-    def add_hint(self, surprise: float, noise: float, light: float) -> None:
-        variance = self.variance + _WANDER * self.noise(light, 0.0)
-        gain = variance / (variance + _WINDOW_REPEATS * noise)
-        self.delta += gain * surprise
-        self.variance = variance - gain * variance
+    def wait(self, light: float) -> None:
+        """A scan has gone by with no measurement."""
+        noise = self.noise(light, 0.0)
+        if self.variance < _MOST_WANDER * noise:
+            self.variance += _WANDER * noise
 
 
 class ShuntFilter(Saved):
@@ -104,35 +103,30 @@ class ShuntFilter(Saved):
         line.add(light, g, noise)
         self.repeats, self.surprise = 0, 0.0
 
-    def add_hint(self, light: float, surprise: float, noise: float) -> None:
-        self.line.nudge(light, surprise, _WINDOW_REPEATS * noise)
-
 
 class Hint(Saved):
-    """What the window alone says of a parameter that it barely sees: its bias, and how far to trust it."""
+    """What the window alone says of a parameter that it barely sees: its bias, and how far to trust it.
 
-    SAVED = "bias scatter repeats"
+    Its errors last for hours, so hints never accumulate in a filter. `lean` is their recent mean.
+    """
+
+    SAVED = "bias scatter lean"
 
     def __init__(self) -> None:
         self.bias = Line(0.03, 0.02, 0.001)
         self.scatter = Scale(0.02)
-        self.repeats = 0
-        self.surprise = self.noise = 0.0
+        self.lean = self.surprise = self.noise = 0.0
 
     def teach(self, dim: float, step: float, fit_variance: float) -> None:
         """From a sweep: the window asked for `step` when the parameter was known to be right."""
         self.bias.add(dim, step, fit_variance + (_MEAN_TO_SD * self.scatter.value) ** 2)
-        self.repeats = 0
+        self.lean = 0.0
 
     def hear(self, dim: float, step: float, fit_variance: float) -> bool:
-        """Sets `surprise` and `noise`. False for an outlier, which counts in `repeats`."""
+        """Sets `surprise`, and its usual variance `noise`. True for an outlier."""
         surprise = self.surprise = step - self.bias.level - self.bias.slope * dim
         noise = _MEAN_TO_SD * self.scatter.value
         noise = self.noise = noise * noise + fit_variance
-        known = self.scatter.count > 5
+        self.lean += 0.1 * (surprise - self.lean)
         self.scatter.add(abs(surprise))
-        if known and surprise * surprise > 9.0 * noise:
-            self.repeats = _repeat(self.repeats, surprise)
-            return False
-        self.repeats = 0
-        return known
+        return surprise * surprise > _OUTLIER * noise and self.scatter.count > 5

@@ -42,9 +42,9 @@ class Corrections(Saved):
         source_var = kernel.covariance(SOURCE, SOURCE) * variance / x[SOURCE] ** 2
         self.source.add(dim, whole[SOURCE] / x[SOURCE] - 1.0, source_var + 2e-6)
         self.series.add(dim, whole[SERIES] - x[SERIES], kernel.covariance(SERIES, SERIES) * variance + 3e-7)
-        if kernel.solve(WITH_BOTH, 0.0) >= 0.0:
+        if kernel.solve(WITH_BOTH) >= 0.0:
             self.shunt_hint.teach(dim, kernel.step[SHUNT], kernel.covariance(SHUNT, SHUNT) * variance)
         yield
         fitter.load(drop_anchor(fitter.scan))
-        if fitter.fit(law, x, WEATHER, 1 << SERIES) and kernel.solve(WITH_SERIES, 0.0) >= 0.0:
+        if fitter.fit(law, x, WEATHER, 1 << SERIES) and kernel.solve(WITH_SERIES) >= 0.0:
             self.series_hint.teach(dim, kernel.step[SERIES], kernel.covariance(SERIES, SERIES) * variance)

@@ -53,10 +53,7 @@ class Line(Saved):
     def add(self, x: float, y: float, variance: float) -> None:
         self.level_var += self._wander
         self.slope_var += self._wander
-        self.nudge(x, y - self.at(x), variance)
-
-    def nudge(self, x: float, surprise: float, variance: float) -> None:
-        """Take a measurement that lies `surprise` above the line, with no time passing."""
+        surprise = y - self.at(x)
         to_level = self.level_var + self.covariance * x
         to_slope = self.covariance + self.slope_var * x
         total = abs(to_level + to_slope * x) + variance

@@ -3,8 +3,7 @@
 from math import exp, log, sqrt
 
 from pvsense.fit.parameters import DRIFT, IDEALITY, LOWER, SERIES, SHUNT, SOURCE, TEMP, UPPER
-from pvsense.fit.solver import Solver
-from pvsense.model.diode import current
+from pvsense.fit.solver import MAX_PASSES, Solver
 from pvsense.scan import ANCHOR, WINDOW, Scan
 
 TYPE_CHECKING = False
@@ -14,6 +13,7 @@ if TYPE_CHECKING:
     from pvsense.model.laws import Law, Rating
 
 MIN_SAMPLES = 5
+_WARM_PASSES = 5
 
 WEATHER = 1 << SOURCE | 1 << TEMP
 WITH_SERIES = WEATHER | 1 << SERIES
@@ -36,7 +36,7 @@ def circuit(law: "Law", x: "list[float]") -> "tuple[float, float, float, float, 
 
 
 class Fitter:
-    """Fits the scan last loaded. Afterwards `rms` is the current's residual, corrected for the fit's freedom."""
+    """Fits the scan last loaded. Afterwards `rms` is the current's residual per degree of freedom."""
 
     def __init__(self, rating: "Rating", kernel: "Any") -> None:
         self.rating = rating
@@ -71,30 +71,20 @@ class Fitter:
         solver = self.solver
         freedom = self.scan.count - _PARAMETER_COUNT[free] - (self.drift > 0)
         free |= self.drift
-        found = solver.fit(law, x, free, watched)
+        found = solver.fit(law, x, free, watched, _WARM_PASSES)
         if not found:
             rs = self.rating.rs if free >> SERIES & 1 else x[SERIES]
             g = self.rating.g * x[SOURCE] if free >> SHUNT & 1 else x[SHUNT]
             rs, g = clamp(rs, SERIES), clamp(g, SHUNT)
             x[:] = self.start(law, self.start(law, 1.0, rs, g)[TEMP], rs, g)
-            found = solver.fit(law, x, free, watched)
+            found = solver.fit(law, x, free, watched, MAX_PASSES - _WARM_PASSES)
         self.rms = sqrt(solver.cost / (freedom if freedom > 0 else 1)) + 1e-6
         return found
 
-    def noise(self, law: "Law", x: "list[float]") -> float:
+    def noise(self) -> float:
         """The part of the residual that changes from one sample to the next, which a shape does not."""
-        scan, volts, amps = self.scan, self.rating.volts, self.rating.amps
-        source, u, a, rs, g = circuit(law, x)
-        count = scan.count - (scan.evidence == ANCHOR)
-        ramp = 2.0 * x[DRIFT] / (scan.count - 1)
-        source -= x[DRIFT]
-        total = before = 0.0
-        for n in range(count):
-            residual = scan.amps[n] / amps - current(scan.volts[n] / volts, source + ramp * n, u, a, rs, g)
-            if n:
-                total += (residual - before) ** 2
-            before = residual
-        return sqrt(total / (2 * count - 2))
+        count = self.scan.count - (self.scan.evidence == ANCHOR)
+        return sqrt(self.kernel.roughness(count) / (2 * count - 2))
 
     def window_of(
         self, sweep: Scan, law: "Law", x: "list[float]", power_limit: float, half_width: "float | None" = None

@@ -12,7 +12,7 @@ _RECENT_SCANS = 200.0
 
 
 class Alarm(Saved):
-    """Goes on after `scans` that show the fault, `sweeps` of them sweeps, and off after `calm` that do not."""
+    """On after `scans` that show the fault, `sweeps` of them sweeps; off after `calm` that do not."""
 
     SAVED = "on seen confirmed calm"
 

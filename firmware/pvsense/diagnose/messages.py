@@ -17,13 +17,13 @@ def sentence(verdict: str, method: "Anchored") -> str:
         return (
             f"Series resistance is {1000 * delta * rating.ohms:.0f} milliohm above its baseline, which costs "
             f"about {100 * delta * rating.imp**2 / rating.fill_factor:.1f} % of the power in full sun. "
-            "Check the connectors, cables and junction box for corrosion or heat, then the cells' solder joints."
+            "Check the connectors, cables and junction box for corrosion or heat, then the solder joints."
         )
     if verdict == record.SHUNTED:
         return (
             f"Current leaks past the cells: the shunt resistance has fallen to "
-            f"{rating.ohms / method.shunt.at(1.0):.0f} ohm. Check for moisture in the junction box, a leaking "
-            "bypass diode, cracked cells and potential-induced degradation."
+            f"{rating.ohms / method.shunt.at(1.0):.0f} ohm. Check for moisture in the junction box, "
+            "a leaking bypass diode, cracked cells and potential-induced degradation."
         )
     if verdict == record.SHADED:
         return (

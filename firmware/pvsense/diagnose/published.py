@@ -35,7 +35,7 @@ class Lappalainen2020(Method):
         x = self.x = fitter.start(law, self.t, self.warm_rs, self.g)
         found = fitter.fit(law, x, WITH_BOTH)
         residuals = self.sweeps if scan.evidence == SWEEP else self.windows
-        self.status = STATUS_OF_GRADE[residuals.grade(fitter, law, x)]
+        self.status = STATUS_OF_GRADE[residuals.grade(fitter, x)]
         if self.status == OK and not (found and self._find_variances()):
             self.status = NO_FIT
         if self.status == OK:
@@ -49,7 +49,7 @@ class Lappalainen2020(Method):
     def _find_variances(self) -> bool:
         fitter = self.fitter
         kernel = fitter.kernel
-        if fitter.solver.held and kernel.solve(WITH_BOTH | fitter.drift, 0.0) < 0.0:
+        if fitter.solver.held and kernel.solve(WITH_BOTH | fitter.drift) < 0.0:
             return False
         variance = fitter.rms * fitter.rms
         self.light_var, self.t_var, self.rs_var, self.g_var = (

@@ -8,7 +8,6 @@ from pvsense.model.laws import relative_temperature
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from pvsense.diagnose.fitting import Fitter
-    from pvsense.model.laws import Law
 
 CLEAN = 0
 DOUBTFUL = 1  # worse than usual, but within what healthy modules do
@@ -39,7 +38,7 @@ class Residuals(Saved):
         self._factor = factor
         self._last = 0.0
 
-    def grade(self, fitter: "Fitter", law: "Law", x: "list[float]") -> int:
+    def grade(self, fitter: "Fitter", x: "list[float]") -> int:
         light, rms = x[SOURCE], fitter.rms
         drift = abs(x[DRIFT])
         if drift and drift > _MOST_DRIFT * light and drift > rms:
@@ -56,7 +55,7 @@ class Residuals(Saved):
         if grade == MISFIT:
             if drift > _LEAST_DRIFT * light and drift > 0.5 * rms:
                 return FLICKER
-            if self._last > _NEVER_NOISE or rms > 1.6 * fitter.noise(law, x):
+            if self._last > _NEVER_NOISE or rms > 1.6 * fitter.noise():
                 return MISFIT
             grade = DOUBTFUL if known else CLEAN
         return TOO_HOT if x[TEMP] > HOTTEST else grade

@@ -62,6 +62,6 @@ FIELDS = (
 )
 
 # Copy this to start a record.
-BLANK: "dict[str, Any]" = {field: None for field in FIELDS}
+BLANK: "dict[str, Any]" = dict.fromkeys(FIELDS)
 BLANK["type"] = "estimate"
 BLANK["v"] = VERSION

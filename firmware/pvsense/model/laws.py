@@ -84,11 +84,9 @@ def law_2023(rating: Rating) -> Law:
 
 
 def datasheet_law(rating: Rating, a0: float, g: float) -> Law:
-    """I0 tied to the datasheet's Voc(T), so that the ideality does not move the temperature.
+    """I0 = Isc(T)·exp(−Voc(T)/a) with the datasheet's straight lines, so that the ideality does not move T.
 
-    Voc has the datasheet's slope at 25 °C, and the slight bend that I0's factor T³ gives it. `g` is the
-    shunt that the module had when its Voc was rated.
+    `g` is the shunt that the module had when its Voc was rated.
     """
     u0 = rating.voc - a0 * log(rating.source - min(g, 0.2) * rating.voc)
-    bend = (3.0 + rating.alpha) * a0
-    return Law(a0, u0, rating.beta - a0 * rating.alpha + bend, bend)
+    return Law(a0, u0, rating.beta, rating.alpha * a0)
