@@ -23,6 +23,8 @@ def checked(name: str, value: "Any", row: "Row") -> "Any":
         return row[1]
     shown = "" if kind == "s" else f", not {repr(value)[:40]}"
     if isinstance(kind, tuple):
+        if isinstance(value, str):
+            value = value.strip().lower()
         if isinstance(value, bool) or value not in kind:
             raise ValueError(f"{name} must be one of {', '.join([str(choice) for choice in kind])}{shown}")
         return kind[kind.index(value)]

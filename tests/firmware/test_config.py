@@ -122,6 +122,7 @@ def test_what_a_board_lacks_cannot_be_asked_of_it():
         ("module.name", "300", "300"),
         ("module.cable_ohm", "0.05", 0.05),
         ("estimator.method", "lappalainen2020", "lappalainen2020"),
+        ("battery.type", "LiFePO4-12V", "lifepo4-12v"),
         ("http.port", "null", 80),
         ("mqtt.host", "fe80::1", "fe80::1"),
     ],
@@ -169,7 +170,9 @@ def test_any_value_is_either_refused_or_kept_through_json(key, value):
         assert config.validate(json.loads(json.dumps(changed, allow_nan=False)), BOARD) == changed
 
 
-def test_every_setting_is_documented():
-    page = (boards_dir().parent / "docs" / "config.md").read_text()
-    keys = [f"{name}.{row[0]}" for name, table in SETTINGS.items() for row in table]
-    assert [key for key in keys if f"`{key}`" not in page] == []
+def test_every_setting_is_documented_with_its_default():
+    page = (boards_dir().parent / "docs" / "config.md").read_text().replace("−", "-")
+    for name, table in SETTINGS.items():
+        for key, default, *_ in table:
+            cell = f" {default} |" if type(default) in (int, float) else ""
+            assert f"| `{name}.{key}` |{cell}" in page

@@ -46,8 +46,8 @@ def test_the_device_reads_what_the_host_gives_it(name, tmp_path):
     assert device_board.load(str(path)) == load_board(name)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
-def test_a_users_own_file_or_folder_in_any_encoding(tmp_path, encoding):
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_users_own_file_or_folder_in_any_unicode_encoding(tmp_path, encoding):
     content = json.dumps(board_file(title="Gerät"), ensure_ascii=False, indent=1).replace("\n", "\r\n")
     (tmp_path / "board.json").write_bytes(content.encode(encoding))
     assert load_board(tmp_path) == load_board(tmp_path / "board.json") == validate(board_file(title="Gerät"))
@@ -59,6 +59,7 @@ def test_a_users_own_file_or_folder_in_any_encoding(tmp_path, encoding):
         (None, "or one of esp32-ina228, fugu"),
         ("", "is not JSON"),
         ('{"name": "x",\n}', "line 2"),
+        ('{\n"title": "Gerät"}', "line 2 is not UTF-8"),
         ("[]", "must be an object"),
         ("[" * 5000, "recursion"),
         (" " * 70000, "at most 65536 bytes"),
@@ -68,7 +69,7 @@ def test_a_users_own_file_or_folder_in_any_encoding(tmp_path, encoding):
 )
 def test_an_unreadable_file_is_explained(tmp_path, content, words):
     if content is not None:
-        (tmp_path / "mine.json").write_text(content)
+        (tmp_path / "mine.json").write_text(content, encoding="cp1252")
     with pytest.raises(UserError, match=words):
         load_board(tmp_path / "mine.json")
 

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
     from pvsense.drivers.hardware import Hardware
 
-_AVERAGE_US = 30000
+_AVERAGE_US = 16000  # short enough not to hold up the control loop
 # Shares of the board's limit: two points closer than this would turn a meter's last digit into a wrong gain.
 _LEAST_SPAN = 0.05
 

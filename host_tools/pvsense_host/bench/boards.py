@@ -6,6 +6,7 @@ import numpy as np
 from scipy.stats import median_abs_deviation
 
 from pvsense import store
+from pvsense.config_check import SETTINGS
 from pvsense.model.module import Module
 from pvsense_host.bench import _storage
 from pvsense_host.boards import board_names
@@ -26,8 +27,9 @@ MODULE = {
     "cells_in_series": 60,
 }
 ADDED_OHM = 0.05
-# Twelve times the default pace with twelve times the budget, so that the same share of scans get an anchor.
-_HURRIED = {"scan.interval_s": 1, "scan.budget": 12 * 0.0008}
+# A scan a second, with the budget raised alike, so that the usual share of scans get an anchor.
+_USUAL = {row[0]: row[1] for row in SETTINGS["scan"]}
+_HURRIED = {"scan.interval_s": 1, "scan.budget": _USUAL["interval_s"] * _USUAL["budget"]}
 _LEARNT_S, _FAULT_S, _NOTICED_S, _END_S = 60, 300, 330, 380
 _WEATHER = ((0, 60, 180, 300, 380), (800, 1000, 400, 1000, 700), (48, 56, 32, 56, 44))
 
