@@ -1,0 +1,309 @@
+"""The plots of one module, and of modules beside one another."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+from pvsense.scan import ANCHOR, SWEEP
+from pvsense_host.curve import Floats
+from pvsense_host.output import table_cell
+from pvsense_host.replay.scorecard import MAD_TO_SD
+from pvsense_host.report.drawing import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    RED,
+    Plot,
+    along,
+    dots,
+    fit_range,
+    strokes,
+    thinned,
+)
+from pvsense_host.report.neighbours import LOW_LIGHT, common_axis
+from pvsense_host.report.series import GOOD_LIGHT_W_M2, ScanView, Series, median
+from pvsense_host.report.trend import daily_means
+from pvsense_host.report.verdict import CHECK, FAULT, Finding, signed
+
+_Z95 = 1.96
+_NAMED_LINES = (RED, ORANGE, BLUE)
+_MOST_LINES = 30
+_MOST_BARS = 12
+
+
+def _timeline(axes: Axes, series: Series, label: str) -> tuple[Floats, Callable[[Any], Any]]:
+    """Prepares axes over the whole period with the alarms shaded; gives each scan's position on them."""
+    axis = series.axis
+    position = along(axes, axis)
+    x = position(series.column(axis))
+    low, high = np.nanmin(x), np.nanmax(x)
+    margin = 0.02 * (high - low) or (1 / 24 if axis == "time" else 1)
+    axes.set_xlim(low - margin, high + margin)
+    axes.set_ylabel(label)
+    for alarm in series.alarms:
+        first, last = position(alarm.first[axis]), position(alarm.last[axis])
+        if math.isfinite(first + last):
+            axes.axvspan(first, max(last, first + margin / 8), color=RED, alpha=0.13, linewidth=0)
+    return x, position
+
+
+def _weather(
+    series: Series, title: str, unit: str, estimate: Floats, reference: Floats, caption: str
+) -> Plot:
+    def draw(axes: Axes, most: int) -> None:
+        x, _ = _timeline(axes, series, unit)
+        paired = np.isfinite(reference + estimate).any()
+        if paired:
+            name = "Simulator's truth" if series.simulated else "Reference sensor"
+            dots(axes, x, reference + 0 * estimate, most, ORANGE, name, size=3.6)
+        dots(axes, x, estimate, most, BLUE, "Estimate" if paired else "")
+
+    return Plot(title, caption, draw)
+
+
+def _agreement(title: str, labels: tuple[str, str], reference: Floats, errors: Floats, unit: str) -> Plot:
+    middle = median(errors)
+    spread = MAD_TO_SD * median(abs(errors - middle))
+
+    def draw(axes: Axes, most: int) -> None:
+        axes.axhline(0, color=INK, linewidth=0.8)
+        dots(axes, reference, errors, most, BLUE)
+        fit_range(axes, np.append(np.clip(errors, middle - 8 * spread, middle + 8 * spread), 0.0), 1.0)
+        axes.set(xlabel=labels[0], ylabel=labels[1])
+
+    return Plot(
+        title,
+        f"In good light the difference is {signed(middle, 1)} ± {spread:.1f} {unit} (median and robust "
+        "spread).",
+        draw,
+    )
+
+
+def weather_plots(series: Series) -> dict[str, Plot]:
+    light, true_light, true_heat = (
+        series.column(name) for name in ("irradiance_w_m2", "true_light", "true_heat")
+    )
+    on_back = not series.simulated and np.isfinite(true_heat + series.column("back_sheet_temp_c")).any()
+    heat_name = "back_sheet_temp_c" if on_back else "cell_temp_c"
+    heat_title = "Back-sheet temperature" if on_back else "Cell temperature"
+    source = "truth" if series.simulated else "sensor"
+    plots = {
+        "light": _weather(
+            series,
+            "Irradiance",
+            "G, W/m²",
+            light,
+            true_light,
+            "The light that reaches the cells, from current and voltage alone.",
+        ),
+        "heat": _weather(
+            series,
+            heat_title,
+            "T, °C",
+            series.column(heat_name),
+            true_heat,
+            "From the same scans, with no thermometer.",
+        ),
+    }
+    light_errors = 100 * (
+        series.bright("irradiance_w_m2") / np.where(true_light > 50, true_light, np.nan) - 1
+    )
+    heat_errors = series.bright(heat_name) - true_heat
+    if np.isfinite(light_errors).any():
+        labels = f"{source.capitalize()}, W/m²", "Difference, %"
+        plots["light_error"] = _agreement(
+            f"Irradiance against the {source}", labels, true_light, light_errors, "%"
+        )
+    if np.isfinite(heat_errors).any():
+        labels = f"{source.capitalize()}, °C", "Difference, K"
+        plots["heat_error"] = _agreement(
+            f"Temperature against the {source}", labels, true_heat, heat_errors, "K"
+        )
+    return plots
+
+
+def _with_intervals(
+    axes: Axes, x: Floats, values: Floats, deviations: Floats, most: int, floor: float = -np.inf
+) -> None:
+    x, values, half = thinned(most, x, values, _Z95 * np.nan_to_num(deviations))
+    if half.any():
+        strokes(
+            axes, x, np.maximum(values - half, floor), values + half, color=BLUE, alpha=0.22, linewidth=1.2
+        )
+        axes.plot([], [], color=BLUE, alpha=0.3, linewidth=6, label="95 % interval")
+    dots(axes, x, values, most, BLUE)
+
+
+def _draw_trend(axes: Axes, finding: Finding) -> None:
+    means = daily_means(finding.series)
+    if len(means) < 2 or finding.series.axis != "time":
+        return
+    days, deltas = np.array(list(means)) + 0.5, 1000 * np.array([delta for _, delta in means.values()])
+    dots(axes, days, deltas, 400, ORANGE, "Daily mean", size=3.6)
+    if finding.trend:
+        ends = np.array([days[0], days.mean(), days[-1]])
+        low, line, high = (
+            deltas.mean() + 1000 * finding.trend[key + "ohm_per_year"] * (ends - days.mean()) / 365.25
+            for key in ("low_", "", "high_")
+        )
+        axes.fill_between(ends, low, high, color=GREEN, alpha=0.3, linewidth=0, zorder=3)
+        axes.plot(ends, line, color=GREEN, linewidth=1.6, label="Trend", zorder=3)
+
+
+def resistance_plots(finding: Finding) -> dict[str, Plot]:
+    series = finding.series
+    learnt = series.column("learnt") > 0
+    delta = 1000 * series.bright("delta_rs_ohm")
+    if np.isfinite(delta[learnt]).any():
+        delta[~learnt] = np.nan  # those are against the datasheet, and would look like a step
+
+    def draw_delta(axes: Axes, most: int) -> None:
+        x, _ = _timeline(axes, series, "ΔRs, mΩ")
+        axes.axhline(0, color=INK, linewidth=0.8)
+        _with_intervals(axes, x, delta, 1000 * series.column("delta_rs_sd_ohm"), most)
+        _draw_trend(axes, finding)
+        fit_range(axes, np.append(delta, 0.0), 30.0)
+
+    def draw_series(axes: Axes, most: int) -> None:
+        values = 1000 * series.bright("rs_ohm")
+        _with_intervals(
+            axes, _timeline(axes, series, "Rs, mΩ")[0], values, 1000 * series.column("rs_sd_ohm"), most
+        )
+        fit_range(axes, values, 50.0)
+
+    def draw_shunt(axes: Axes, most: int) -> None:
+        values = series.bright("rsh_ohm")
+        values[values <= 0] = np.nan
+        x, _ = _timeline(axes, series, "Rsh, Ω")
+        if np.isfinite(values).any():
+            low, high = np.nanmin(values) / 1.6, np.nanmax(values) * 1.6
+            axes.set(yscale="log", ylim=(low, high))
+            axes.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+            axes.yaxis.set_major_formatter("{x:g}")
+            axes.yaxis.set_minor_locator(ticker.NullLocator())
+            _with_intervals(axes, x, values, series.column("rsh_sd_ohm"), most, low)
+
+    against = "its own baseline" if learnt.any() else "the datasheet"
+    return {
+        "delta": Plot(
+            "Change in series resistance",
+            f"Against {against}, above {GOOD_LIGHT_W_M2:.0f} W/m². A failing joint or connector shows as "
+            "a rise.",
+            draw_delta,
+        ),
+        "rs": Plot(
+            "Series resistance", "As fitted. It moves with light and heat, which ΔRs allows for.", draw_series
+        ),
+        "rsh": Plot("Shunt resistance", "It falls as the light rises; a lasting fall is a leak.", draw_shunt),
+    }
+
+
+def scan_plot(view: ScanView) -> Plot:
+    evidence = view.record["evidence"]
+    volts, amps = view.seen
+
+    def draw(axes: Axes, most: int) -> None:
+        window = slice(-1 if evidence == ANCHOR else None)
+        if evidence != SWEEP:
+            axes.axvspan(volts[window].min(), volts[window].max(), color=BLUE, alpha=0.1, linewidth=0)
+        if len(view.curve[0]) > len(volts):
+            dots(axes, *view.curve, 200, GREY, "Not used", size=3.6)
+        axes.plot(*view.fit, color=ORANGE, linewidth=1.4, label="Fit", zorder=1.9)
+        dots(
+            axes, volts[window], amps[window], 200, BLUE, "Sweep" if evidence == SWEEP else "Window", size=4.2
+        )
+        if evidence == ANCHOR:
+            axes.plot(volts[-1], amps[-1], "D", color=GREEN, markersize=5.5, label="Anchor", clip_on=False)
+        axes.set(xlabel="Voltage, V", ylabel="Current, A", xlim=(0, None), ylim=(0, 1.12 * view.fit[1].max()))
+
+    record = view.record
+    return Plot(
+        "A scan and its fit",
+        f"Curve {table_cell(record['curve'])}: {len(volts)} samples gave {record['irradiance_w_m2']:.0f} "
+        "W/m², "
+        f"{record['cell_temp_c']:.1f} °C and {1000 * record['rs_ohm']:.0f} mΩ.",
+        draw,
+    )
+
+
+def module_plots(finding: Finding) -> dict[str, Plot]:
+    series = finding.series
+    if not np.isfinite(series.column("irradiance_w_m2")).any():
+        return {}
+    plots = weather_plots(series) | resistance_plots(finding)
+    if series.scan:
+        plots["scan"] = scan_plot(series.scan)
+    elif np.isfinite(power := series.column("power")).any():
+        plots["power"] = _weather(series, "Power", "P, W", power, power * np.nan, "At the time of each scan.")
+    return plots
+
+
+def _short(name: str) -> str:
+    return name if len(name) <= 14 else f"{name[:6]}…{name[-7:]}"
+
+
+def neighbour_plots(findings: Sequence[Finding]) -> list[Plot]:
+    pairs = [(f, f.standing) for f in findings if f.standing and math.isfinite(f.standing.light)]
+    pairs.sort(key=lambda pair: pair[1].light)
+    if not pairs:
+        return []
+    axis = common_axis([finding.series for finding in findings])
+
+    def draw_bars(axes: Axes, most: int) -> None:
+        shown = pairs[:_MOST_BARS]
+        colours = [{FAULT: RED, CHECK: ORANGE}.get(finding.level, GREY) for finding, _ in shown]
+        axes.barh(range(len(shown)), [100 * standing.light for _, standing in shown], 0.65, color=colours)
+        axes.set_yticks(range(len(shown)), [_short(finding.name) for finding, _ in shown])
+        axes.axvline(0, color=INK, linewidth=0.8)
+        reach = min(120 * shown[0][1].light, 100 * LOW_LIGHT), max(120 * shown[-1][1].light, 2)
+        axes.set(xlabel="Light against the neighbours, %", xlim=reach, position=(0.27, 0.165, 0.71, 0.815))
+        axes.invert_yaxis()
+        axes.grid(False, axis="y")
+
+    def draw_history(axes: Axes, most: int) -> None:
+        position = along(axes, axis)
+        named = [finding for finding, standing in pairs if standing.dim][: len(_NAMED_LINES)]
+        seen = []
+        for k, (finding, standing) in enumerate(pairs[:3] + pairs[3 :: len(pairs) // _MOST_LINES + 1]):
+            parts = np.array_split(
+                np.arange(len(standing.places)), min(max(len(standing.places) // 5, 2), 40)
+            )
+            x, y = (
+                np.array([np.median(values[part]) for part in parts])
+                for values in (standing.places, 100 * standing.light_history)
+            )
+            seen.append(y)
+            if k < len(named) and finding is named[k]:
+                axes.plot(
+                    position(x),
+                    y,
+                    color=_NAMED_LINES[k],
+                    linewidth=2,
+                    label=" " + _short(finding.name),
+                    zorder=3,
+                )
+            else:
+                axes.plot(position(x), y, color=GREY, linewidth=1)
+        fit_range(axes, np.concatenate(seen), 8.0)
+        axes.set_ylabel("Light, %")
+
+    lowest = f" These are the lowest {_MOST_BARS}." if len(pairs) > _MOST_BARS else ""
+    timing = (
+        "The records have no times, so scans are paired by number."
+        if axis == "scan"
+        else "A dull day lowers all alike, and leaves no mark here."
+    )
+    return [
+        Plot(
+            "Light against the neighbours",
+            f"Over the last third of the period, against the median of the others.{lowest}",
+            draw_bars,
+        ),
+        Plot("How the gaps developed", f"Dirt builds up, and rain washes it off. {timing}", draw_history),
+    ]
