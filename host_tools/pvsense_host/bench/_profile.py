@@ -1,6 +1,7 @@
 """Cycles and heap of single estimates on the emulated RP2040, and scans of any length to measure them on."""
 
 import itertools
+import random
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -61,9 +62,6 @@ def tidy():
     gc.collect()
     before = gc.mem_alloc()
 
-def resident():
-    gc.collect()
-    return gc.mem_alloc()
 """
 
 
@@ -104,10 +102,10 @@ class Cost:
 
 
 @cache
-def bright_curves(count: int) -> list[Curve]:
+def bright_curves() -> list[Curve]:
     """The first Sandia curves in good light, in order."""
     curves = read_curves(assets.sandia_curves())
-    return list(itertools.islice((c for c in curves if (c.irradiance or 0) > GOOD_LIGHT), count))
+    return list(itertools.islice((c for c in curves if (c.irradiance or 0) > GOOD_LIGHT), 1200))
 
 
 def board_scan(curve: Curve, evidence: str, count: int) -> Scan:
@@ -141,15 +139,39 @@ def follow(runtime: LocalRuntime | EmulatedRuntime, curves: Iterable[Curve], cou
 def learnt_state(method: str) -> dict[str, Any]:
     """An estimator's state after commissioning, learnt under CPython to spare the emulator."""
     runtime = LocalRuntime(MODULE, {"method": method})
-    for _ in follow(runtime, bright_curves(LEARNING_CURVES), 32):
+    for _ in follow(runtime, bright_curves()[:LEARNING_CURVES], 32):
         pass
     return runtime.state()
 
 
-def warm_records(method: str, kernel: str, count: int, scans: int, stages: bool = False) -> list[Record]:
-    """The `ok` records of a commissioned estimator's next scans, less sweeps and the first."""
+def warm_records(
+    method: str, kernel: str, count: int, scans: int, stride: int = 1, stages: bool = False
+) -> list[Record]:
+    """A commissioned estimator's `ok` records of every `stride`th curve, less sweeps and the first."""
     kind = StagedRuntime if stages else ProfiledRuntime
     runtime = kind(MODULE, {"method": method, "kernel": kernel}, learnt_state(method))
-    records = follow(runtime, bright_curves(LEARNING_CURVES + 100)[LEARNING_CURVES:], count)
+    records = follow(runtime, bright_curves()[LEARNING_CURVES::stride], count)
     wanted = (r for r in records if r["status"] == "ok" and r["evidence"] != SWEEP)
     return list(itertools.islice(wanted, 1, scans + 1))
+
+
+def spoilt(scan: Scan, rng: random.Random) -> Scan:
+    """The scan with what makes a fit struggle: a step, heavy noise, or the wrong voltage."""
+    edge = rng.uniform(min(scan.volts), max(scan.volts))
+    step, noise, stretch = (rng.choice((0.0, rng.random())) for _ in range(3))
+    for n in range(scan.count):
+        scan.amps[n] *= (1 - step * (scan.volts[n] > edge)) * (1 + 0.1 * noise * rng.uniform(-1, 1))
+        scan.volts[n] *= 1 - 0.4 * stretch
+    return scan
+
+
+def cold_records(method: str, evidence: str, count: int, trials: int, spoil: bool) -> list[Record]:
+    """The first record of an estimator that knows nothing yet, on each of some curves."""
+    rng = random.Random(1)
+    runtime = ProfiledRuntime(MODULE, {"method": method})
+    records = []
+    for curve in rng.sample(bright_curves(), trials):
+        scan = board_scan(curve, evidence, count)
+        runtime.ask("call", "recommission")
+        records.append(runtime.estimate(spoilt(scan, rng) if spoil else scan))
+    return records

@@ -107,7 +107,7 @@ def test_the_chip_computes_the_very_bits_that_the_overflow_tests_check(board, mo
 
 
 def test_the_viper_kernel_allocates_nothing(board):
-    pairs, law, x, _ = CASES[0]
+    pairs, law, _, _ = CASES[0]
     printed = board.exec(f"""
 import micropython
 def whole_fit(kernel, scan, law, x):

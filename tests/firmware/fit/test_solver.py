@@ -154,7 +154,7 @@ def test_a_law_out_of_range_is_no_fit(solver, a0):
 
 def test_cpython_gets_the_array_kernel_and_a_reason_for_what_it_lacks():
     assert (make_kernel().name, make_kernel("float").name) == ("ulab", "float")
-    with pytest.raises(ValueError, match="viper is not available.*32-bit"):
+    with pytest.raises(ValueError, match=r"viper is not available.*32-bit"):
         make_kernel("viper")
     with pytest.raises(ValueError, match="viper, ulab, float"):
         make_kernel("fast")
