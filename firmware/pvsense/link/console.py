@@ -1,7 +1,7 @@
 """Records out and commands in, on USB and the UART. What answers commands loads with the first key press."""
 
 from pvsense.link.console_port import Port, UartPort, UsbPort
-from pvsense.link.records import encode
+from pvsense.link.records import pieces
 from pvsense.ticks import sleep_ms
 
 TYPE_CHECKING = False
@@ -19,7 +19,7 @@ class Console:
 
     def publish(self, record: "dict[str, Any]") -> None:
         """Queue a record on every port; never waits."""
-        line = encode(record)
+        line = pieces(record)
         for port in self.ports:
             if port.session is None:
                 port.offer(line)

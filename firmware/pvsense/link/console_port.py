@@ -40,17 +40,22 @@ class Port:
     def put(self, piece: bytes) -> None:
         """Queue bytes whatever the backlog; the caller has seen to `full` or `room`."""
         if piece:
-            self._queue.append(piece)
+            queue = self._queue
+            if queue and isinstance(queue[-1], bytes) and len(queue[-1]) + len(piece) <= _UART_BURST:
+                queue[-1] += piece  # each entry costs heap, and a turn of its own
+            else:
+                queue.append(piece)
             self._queued += len(piece)
             self._waiting.set()
 
-    def offer(self, line: "bytes | Iterator[bytes]") -> bool:
+    def offer(self, line: "list[bytes] | Iterator[bytes]") -> bool:
         """Queue a whole line, or drop the whole of it. An iterator's pieces are made as they are sent."""
         if self.full():
             self.dropped += 1
             return False
-        if isinstance(line, bytes):
-            self.put(line)
+        if isinstance(line, list):
+            for piece in line:
+                self.put(piece)
         else:
             self._queue.append(line)
         self.put(LINE_END)

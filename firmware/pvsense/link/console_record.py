@@ -3,7 +3,7 @@
 import json
 from binascii import b2a_base64
 
-from pvsense.link.records import FORMAT_VERSION, encode
+from pvsense.link.records import FORMAT_VERSION, pieces
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _PIECE_BYTES = 64
 
 
-def _pieces(record: "dict[str, Any]") -> "Iterator[bytes]":
+def _in_full(record: "dict[str, Any]") -> "Iterator[bytes]":
     """JSON with every digit, a few values at a time: all at once would hold up the control loop."""
     piece = ""
     for token in _tokens(record, ""):
@@ -54,7 +54,7 @@ class ScanSender:
         if record["type"] == "estimate":
             extra = self._scan(record) if self._index else self._snapshot()
             extra.update(v=FORMAT_VERSION, device=self._app.device)
-            sent = self._port.offer(encode(extra) if self._index else _pieces(extra))
+            sent = self._port.offer(pieces(extra) if self._index else _in_full(extra))
             self._index = self._index + 1 if sent else 0
         elif record["type"] == "day" and self._app.clock.now() is None:
             self.break_chain()  # dusk ended the day, which replay cannot see without a date

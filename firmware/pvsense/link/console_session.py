@@ -1,11 +1,12 @@
 """One port's conversation: lines in, commands run, replies out as text for a person or JSON for a program."""
 
+import json
 import sys
 
 from pvsense import config
 from pvsense.link.console_line import OVERRUN, LineEditor
 from pvsense.link.console_port import LINE_END
-from pvsense.link.records import FORMAT_VERSION, encode
+from pvsense.link.records import FORMAT_VERSION, pieces
 from pvsense.ticks import sleep_ms
 from pvsense.unload import unload
 
@@ -74,7 +75,7 @@ def _text(value: "Any") -> str:
         return "%.6g" % value
     if isinstance(value, str):
         return value if not value or min(value) >= " " else repr(value)
-    return "-" if value is None else encode(value).decode()
+    return "-" if value is None else json.dumps(value)
 
 
 class Session:
@@ -94,7 +95,7 @@ class Session:
         self._headed = False
         self._module: "Any" = None
 
-    def publish(self, record: "dict[str, Any]", line: bytes) -> None:
+    def publish(self, record: "dict[str, Any]", line: "list[bytes]") -> None:
         """Send a record on a line of its own, and put back what was being typed."""
         idle_s = self.app.clock.uptime_s - self._heard_s
         if self.quiet and idle_s < QUIET_SECONDS:
@@ -207,12 +208,12 @@ class Session:
 
     async def _send(self, reply: "dict[str, Any]") -> None:
         reply.update(type="reply", v=FORMAT_VERSION, id=self._tag)
-        await self._put(encode(reply))
+        await self._put(pieces(reply))
 
     async def _say(self, text: str) -> None:
-        await self._put(b"# " + text.rstrip().encode())
+        await self._put([b"# ", text.rstrip().encode()])
 
-    async def _put(self, line: bytes) -> None:
+    async def _put(self, line: "list[bytes]") -> None:
         await sleep_ms(0)
         await self.port.room()
-        self.port.put(line + LINE_END)
+        self.port.offer(line)

@@ -35,8 +35,9 @@ async def do_set(session: "Session", argument: str) -> "dict[str, Any]":
     if len(value) > 1 and value[0] == value[-1] == '"':
         value = value[1:-1]
     await app.idle()
-    changed = config.updated(app.config or _stored_config(app), key, value, app.board)
-    needs_restart = app.apply_config(changed)
+    with app.converter_off():  # the checks alone take several control periods
+        changed = config.updated(app.config or _stored_config(app), key, value, app.board)
+        needs_restart = app.apply_config(changed)
     session.estimator_changed()
     message = "saved; restart to apply it" if needs_restart else "saved and applied"
     cleared = key.startswith("module.") and key[7:] not in changed["module"]

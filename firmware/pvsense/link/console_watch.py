@@ -70,8 +70,12 @@ async def do_history(session: "Session", argument: str) -> "dict[str, Any]":
         raise ValueError(f"usage: history [DAYS], from 1 to {MAX_HISTORY_DAYS}")
     columns: "tuple[str, ...]" = ()
     count = 0
-    for day in session.app.store.days(int(wanted)):
-        columns = columns or tuple(sorted(key for key in day if key not in ("type", "v", "device")))
+    days = session.app.store.days(int(wanted))
+    await sleep_ms(0)
+    for day in days:
+        columns = columns or tuple(
+            sorted(key for key in day if key not in ("type", "v", "device", "boot", "seq"))
+        )
         await session.row(columns, [day.get(key) for key in columns])
         count += 1
     estimator = session.app.estimator

@@ -13,30 +13,43 @@ FORMAT_VERSION = 1
 # A Pico takes 0.4 ms to print six digits, and 1.4 ms for all that `json` would print.
 _FLOAT = "%.6g" if sys.implementation.name == "micropython" else "%s"
 _FLOAT_FIELD = '"%s":' + _FLOAT
+_FIELDS_A_PIECE = 9
 
 
 def encode(record: "dict[str, Any]") -> bytes:
     """Compact UTF-8 JSON with no line end; NaN and infinities become null. Keys must need no escaping."""
-    return to_json(record).encode()
+    return b"".join(pieces(record))
 
 
-def to_json(value: "Any") -> str:
-    if isinstance(value, dict):
-        plain, parts = {}, []
-        for key in value:
-            item = value[key]
-            kind = type(item)
-            if kind is float and isfinite(item):
-                parts.append(_FLOAT_FIELD % (key, item))
-            elif item is None or kind is str or kind is int:
-                plain[key] = item
-            else:
-                parts.append('"%s":%s' % (key, to_json(item)))
-        if plain:  # all in one call, which runs in C
-            parts.insert(0, json.dumps(plain, separators=(",", ":"))[1:-1])
-        return "{%s}" % ",".join(parts)
+def pieces(record: "dict[str, Any]") -> "list[bytes]":
+    """The same in short pieces, since a board's heap may have no free kilobyte in one place."""
+    done, plain, fields = [b"{"], {}, []
+    for key in record:
+        value = record[key]
+        kind = type(value)
+        if kind is float and isfinite(value):
+            fields.append(_FLOAT_FIELD % (key, value))
+        elif value is None or kind is str or kind is int:
+            plain[key] = value
+        elif isinstance(value, dict):
+            done.append(('"%s":' % key).encode())
+            done += pieces(value)
+            done.append(b",")
+        else:
+            fields.append('"%s":%s' % (key, _text(value)))
+    if plain:  # all in one call, which runs in C
+        done += (json.dumps(plain, separators=(",", ":"))[1:-1].encode(), b",")
+    for at in range(0, len(fields), _FIELDS_A_PIECE):
+        done += (",".join(fields[at : at + _FIELDS_A_PIECE]).encode(), b",")
+    if record:
+        done.pop()
+    done.append(b"}")
+    return done
+
+
+def _text(value: "Any") -> str:
     if isinstance(value, float):
         return _FLOAT % value if isfinite(value) else "null"
     if isinstance(value, (list, tuple)):
-        return "[%s]" % ",".join([to_json(item) for item in value])
-    return json.dumps(value)
+        return "[%s]" % ",".join([_text(item) for item in value])
+    return encode(value).decode() if isinstance(value, dict) else json.dumps(value)

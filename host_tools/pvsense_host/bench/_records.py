@@ -14,16 +14,16 @@ _TYPICAL = {
     "health": "ok",
     "message": None,
     "samples": 33,
-    "irradiance_w_m2": 812.53125,
-    "cell_temp_c": 47.265625,
-    "rs_ohm": 0.3671875,
-    "rsh_ohm": 214.53125,
+    "irradiance_w_m2": 812.531,
+    "cell_temp_c": 47.2656,
+    "rs_ohm": 0.367188,
+    "rsh_ohm": 214.531,
     "delta_rs_ohm": 0.0078125,
-    "power_w": 98.40625,
+    "power_w": 98.4062,
     "energy_wh": 123456,
     "boot": 7,
 }
 
 
 def estimate(device: str, seq: int) -> dict[str, Any]:
-    return dict.fromkeys(FIELDS, 0.12890625) | _TYPICAL | {"device": device, "seq": seq, "curve": seq}
+    return dict.fromkeys(FIELDS, 0.128906) | _TYPICAL | {"device": device, "seq": seq, "curve": seq}

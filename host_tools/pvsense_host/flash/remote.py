@@ -21,11 +21,18 @@ _ATTEMPTS = 3
 _CHUNK_BYTES = 3072
 _READ_TIMEOUT_S = 30
 
+# The program that was stopped may have left no free kilobyte in one place.
+_FREE_THE_HEAP = """
+globals().clear()
+import gc, sys
+sys.modules.clear()
+gc.collect()
+"""
+
 # A watchdog cannot be stopped, so a timer feeds it, but only for as long as the host keeps renewing the
 # lease. A board whose host has gone therefore restarts by itself.
 _HELPERS = """
-import binascii, gc, hashlib, machine, os, sys
-gc.collect()
+import binascii, hashlib, machine, os, sys
 _dog = machine.WDT(timeout=8000)
 def _feed(_):
     global _lease
@@ -97,6 +104,7 @@ class Remote:
 
     def settle(self) -> None:
         """Start feeding the watchdog; the file calls need this first."""
+        self.run(_FREE_THE_HEAP)
         self.run(_HELPERS)
 
     def run(self, code: str) -> str:

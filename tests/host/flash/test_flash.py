@@ -59,16 +59,16 @@ def test_first_flash_then_a_cut_update_then_its_repair(tmp_path, monkeypatch):
         assert documents(port)[1]["config"] == first["config"]
 
         # The board is tracking with its watchdog armed. The copy outlasts the watchdog, and then power fails.
-        built["pvsense/added.mpy"] = bytes(range(256)) * 16
+        built["pvsense/added.mpy"] = bytes(range(256)) * 32
         monkeypatch.setattr(firmware_build, "build", lambda arch: built)
         write, resets = remote.Remote.write, rig.resets
 
         def cut(self, path, content, advance):
+            write(self, path, content, advance)
             if content != built["pvsense/added.mpy"]:
-                return write(self, path, content, advance)
-            self.run(f"_file = open({path!r}, 'wb')\n_file.write(b'half')")
+                return
             with port.paused():
-                rig.run(20)
+                rig.run(12)
                 assert rig.resets == resets and not rig.enabled
                 rig.power_cycle()
                 assert not rig.run_until(lambda: rig.enabled, 10)

@@ -2,12 +2,7 @@
 
 import random
 
-from pvsense.link.records import encode
 from pvsense.ticks import sleep_ms
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
 
 # In any other state no scans are taken, so the last estimate no longer describes the present.
 MEASURING = ("tracking", "scanning")
@@ -39,16 +34,6 @@ def gather(pieces: "list[bytes]", data: bytes) -> None:
         pieces[-1] += data
     else:
         pieces.append(data)
-
-
-async def encode_gently(record: "dict[str, Any]") -> "list[bytes]":
-    """`encode` in pieces, with pauses: a Pico takes over a millisecond to print each float."""
-    pieces, items = [b"{"], list(record.items())
-    for at in range(0, len(items), 5):
-        await sleep_ms(0)
-        gather(pieces, (b"," if at else b"") + encode(dict(items[at : at + 5]))[1:-1])
-    gather(pieces, b"}")
-    return pieces
 
 
 def backoff_ms(failures: int) -> int:

@@ -2,7 +2,7 @@
 
 import struct
 
-from pvsense.link.net import Deadline, NetworkError
+from pvsense.link.net import Deadline, NetworkError, gather
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -95,7 +95,10 @@ class Client:
         while length > 0x7F:
             start.append(length & 0x7F | 0x80)
             length >>= 7
-        for piece in [bytes(start + [length]) + header] + pieces:
+        packet = [bytes(start + [length]) + header]
+        for piece in pieces:
+            gather(packet, piece)
+        for piece in packet:
             unsent = memoryview(piece)
             while len(unsent):
                 unsent = unsent[self._stream.write(unsent) or 0 :]

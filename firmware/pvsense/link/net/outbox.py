@@ -79,7 +79,7 @@ class Outbox:
                 words.append(value)
             entry.append(words.index(value))
         else:
-            text = encode(value)
+            text = encode({"": value})
             entry.extend(struct.pack("<BH", _JSON, min(len(text), 0xFFFF)) + text)
 
     def _unpack(self, at: int) -> "tuple[Any, int]":
@@ -91,5 +91,5 @@ class Outbox:
             return struct.unpack_from("<i", entry, at + 1)[0], at + 5
         if tag == _JSON:
             end = at + 3 + struct.unpack_from("<H", entry, at + 1)[0]
-            return json.loads(entry[at + 3 : end]), end
+            return json.loads(entry[at + 3 : end])[""], end
         return self._words[tag], at + 1

@@ -1,8 +1,9 @@
 """Keeps a connection to the broker, and sends it every record in order, at least once."""
 
-from pvsense.link.net import MEASURING, NetworkError, backoff_ms, describe, encode_gently, slug
+from pvsense.link.net import MEASURING, NetworkError, backoff_ms, describe, slug
 from pvsense.link.net.mqtt import KEEPALIVE_S, Client
 from pvsense.link.net.outbox import Outbox
+from pvsense.link.records import pieces
 from pvsense.ticks import sleep_ms
 from pvsense.unload import unload
 
@@ -86,7 +87,7 @@ class Publisher:
                 # Only after the backlog: Home Assistant would plot old values at their time of arrival.
                 self._latest_due = False
                 self._latest["dropped"] = self.outbox.dropped
-                await client.publish(self._base + "/latest", await encode_gently(self._latest))
+                await client.publish(self._base + "/latest", pieces(self._latest))
             elif client.heard == b"online":
                 client.heard = None
                 await self._announce(client)
@@ -107,13 +108,19 @@ class Publisher:
         record = self._in_flight = self._in_flight or self.outbox.take()
         if self._finish:
             self._finish(record)
-        await client.publish(self._base + "/record/" + slug(record["type"]), await encode_gently(record))
+        await sleep_ms(0)  # unpacking and printing each take a good part of a control period
+        await client.publish(self._base + "/record/" + slug(record["type"]), pieces(record))
         self._in_flight, self.failures = None, 0
 
     async def _announce(self, client: Client) -> None:
-        from pvsense.link.net import discovery
+        try:
+            from pvsense.link.net import discovery
 
-        unload(discovery.__name__)
-        topic = "%s/device/%s/config" % (self._settings["discovery_prefix"], self._id)
-        await client.publish(topic, await discovery.message(self._id, self._base, self._about()), True)
-        self._latest_due |= "dropped" in self._latest  # what was sent before, a restarted listener has missed
+            unload(discovery.__name__)
+            message = await discovery.message(self._id, self._base, self._about())
+        except MemoryError:
+            return  # the records matter more, and the broker has most likely retained an earlier copy
+        await client.publish(
+            "%s/device/%s/config" % (self._settings["discovery_prefix"], self._id), message, True
+        )
+        self._latest_due |= "dropped" in self._latest  # a listener that has restarted has missed the last one

@@ -2,8 +2,9 @@
 
 from microdot import Microdot, Request
 
-from pvsense.link.net import encode_gently, gather
+from pvsense.link.net import gather
 from pvsense.link.records import encode
+from pvsense.link.records import pieces as json_pieces
 from pvsense.ticks import sleep_ms
 from pvsense.unload import unload
 
@@ -24,6 +25,7 @@ class _Reply:
 
     async def awrite(self, data: bytes) -> None:
         gather(self.pieces, data)
+        await sleep_ms(0)
 
 
 def _served(pieces: "Sequence[bytes]", kind: str = "application/json") -> "Any":
@@ -48,6 +50,7 @@ class Routes:
 
     async def reply(self, method: str, path: str) -> "list[bytes]":
         """The whole HTTP response."""
+        await sleep_ms(0)
         reply, request = _Reply(), Request(self._microdot, ("", 0), method, path, "1.0", {})
         await (await self._microdot.dispatch_request(request)).write(reply)
         return reply.pieces
@@ -64,8 +67,9 @@ class Routes:
 
     async def _status(self, _: Request) -> "Any":
         app, record = self._app, self._app.last_record
-        pieces = [encode({"name": self._name})[:-1] + b',"status":'] + await encode_gently(app.status())
-        pieces += [b',"record":'] + (await encode_gently(record) if record else [b"null"])
+        pieces = [encode({"name": self._name})[:-1] + b',"status":'] + json_pieces(app.status())
+        await sleep_ms(0)
+        pieces += [b',"record":'] + (json_pieces(record) if record else [b"null"])
         return _served(pieces + [b"}"])
 
     async def _metrics(self, _: Request) -> "Any":

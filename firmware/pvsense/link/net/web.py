@@ -1,12 +1,10 @@
 """The read-only web server: a door before `routes` that limits the number, size and age of requests."""
 
 import asyncio
-import gc
-import sys
 
 from pvsense.link.net import Deadline, NetworkError
+from pvsense.link.net.routes import Routes
 from pvsense.ticks import sleep_ms
-from pvsense.unload import unload
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -23,8 +21,6 @@ _REQUEST_S = 5
 # that it has its reply, or else until the stack has given that reply up.
 _HANG_UP_S = 1
 _GIVE_UP_MS = 10_000
-_RESUME_MS = 1000
-_IDLE_MS = 300_000  # microdot is loaded by the first request, and unloaded after this long without one
 
 
 async def _request_line(reader: "Any") -> "bytes | None":
@@ -51,35 +47,14 @@ async def _send(pieces: "list[bytes]", writer: "Any") -> None:
 
 class Server:
     def __init__(self, app: "App", name: str, port: int) -> None:
-        self._app, self._name, self._port = app, name, port
+        self._app, self._port = app, port
         self._clients = 0
         self._replying = False
-        self._routes: "Any" = None
-        self._used = False
+        self._routes = Routes(app, name)
 
     async def run(self) -> None:
         server = await asyncio.start_server(self._serve, _LISTEN, self._port)
-        try:
-            while True:
-                await sleep_ms(_IDLE_MS)
-                if self._routes and not (self._used or self._replying):
-                    self._routes = None
-                    unload("pvsense.link.net.routes", "microdot.microdot")
-                    sys.modules.pop("microdot", None)
-                self._used = False
-        finally:
-            server.close()
-
-    def _load(self) -> None:
-        with self._app.converter_off():  # reading 15 KB of code takes several control periods
-            heap: "Any" = gc
-            heap.collect()
-            heap.threshold(4096)  # or the code would be strewn among the import's garbage
-            try:
-                from pvsense.link.net.routes import Routes
-            finally:
-                heap.threshold(-1)
-            self._routes = Routes(self._app, self._name)
+        await server.wait_closed()
 
     async def _serve(self, reader: "Any", writer: "Any") -> None:
         self._clients += 1
@@ -106,11 +81,8 @@ class Server:
         deadline = Deadline(_GIVE_UP_MS + 2000 * _HANG_UP_S, "busy")
         while self._replying:
             await deadline.pause()
-        self._replying = self._used = True
+        self._replying = True
         try:
-            if not self._routes:
-                self._load()
-                await sleep_ms(_RESUME_MS)  # or the reply would show the pause that it caused
             pieces = await self._routes.reply(words[0], words[1].split("?")[0])
             try:
                 await asyncio.wait_for(_send(pieces, writer), _REQUEST_S)

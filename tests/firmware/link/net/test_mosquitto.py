@@ -96,12 +96,12 @@ def test_home_assistant_gets_a_device_whose_sensors_read_the_latest_values(tmp_p
             return {s["name"]: (text, *kind) for s, text, kind in zip(sensors, rendered, kinds, strict=True)}
 
         assert shown(listener.objects(config["stat_t"])[-1]) == {
-            "Irradiance": ("812.53125", "irradiance", "W/m²"),
-            "Cell temperature": ("47.265625", "temperature", "°C"),
-            "Power": ("98.40625", "power", "W"),
+            "Irradiance": ("812.531", "irradiance", "W/m²"),
+            "Cell temperature": ("47.2656", "temperature", "°C"),
+            "Power": ("98.4062", "power", "W"),
             "Energy": ("123456", "energy", "Wh"),
-            "Series resistance": ("0.3671875", None, "Ω"),
-            "Shunt resistance": ("214.53125", None, "Ω"),
+            "Series resistance": ("0.367188", None, "Ω"),
+            "Shunt resistance": ("214.531", None, "Ω"),
             "Series resistance change": ("0.0078125", None, "Ω"),
             "Health": ("ok", "enum", None),
             "Dropped records": ("0", None, None),

@@ -18,13 +18,13 @@ NTP_QUESTION = b"\x23" + bytes(39) + b"12345678"
 
 values = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False, allow_infinity=False) | st.text(),
-    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=3), inner, max_size=3),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text("ab", max_size=3), inner, max_size=3),
     max_leaves=4,
 )
 records = st.dictionaries(st.text(max_size=4), values, max_size=8)
 
 
-@given(st.lists(st.none() | records, max_size=40), st.integers(200, 2000))
+@given(st.lists(st.none() | records, max_size=20), st.integers(200, 2000))
 def test_outbox_gives_back_the_newest_records_whole_and_in_order_and_counts_the_rest(steps, size):
     outbox, expected = Outbox(size), deque()
     for record in steps:

@@ -81,7 +81,7 @@ def test_metrics_pass_promtool_and_leave_out_what_is_not_known(board):
     assert (check.returncode, check.stdout + check.stderr) == (0, b"")
     assert 'name="<img src=x> \\"a\\\\b\\" =1+1 屋根"' in text
     for line in (
-        "series_resistance_ohms 0.3671875",
+        "series_resistance_ohms 0.367188",
         "energy_joules_total 444441600",
         'health{health="ok"} 1',
     ):
@@ -131,15 +131,6 @@ def test_client_that_never_hangs_up_delays_the_next_but_does_not_lock_it_out(boa
         client.sendall(b"GET /metrics HTTP/1.0\r\n\r\n")
         assert client.recv(12) == b"HTTP/1.0 200"
         assert answers(board)
-
-
-def test_microdot_is_on_the_heap_only_while_there_are_requests(tmp_path):
-    with unix_board(tmp_path, {}, constants={"net.web": {"_IDLE_MS": 100, "_RESUME_MS": 0}}) as board:
-        for _ in range(2):
-            board.until("'microdot' not in sys.modules and link.status()['address']")
-            holds = board("app.holds")
-            wait_for(lambda: answers(board), "the server")
-            assert board("app.holds") == holds + 1
 
 
 def test_browser_draws_the_scan_and_keeps_the_name_as_text(board, tmp_path):
