@@ -29,8 +29,8 @@ if TYPE_CHECKING:
 
     Document = dict[str, Any]
 
-PERIOD_MS = 25
-IDLE_PERIOD_MS = 250
+_PERIOD_MS = 25
+_IDLE_PERIOD_MS = 250
 _NEED_RESTART = ("wifi", "mqtt", "ntp", "http", "device")
 
 
@@ -63,6 +63,7 @@ class App:
         try:
             self.board = boards.load()
             self.hardware = Hardware(self.board, calibration)
+            self.board = self.hardware.board  # without the wiring, which is no longer needed
             stored = self.store.load("config")
             if stored is None:
                 raise ValueError("there is no config: run pvsense flash, or set module")
@@ -101,7 +102,7 @@ class App:
                 self.failed("chores", error)
             controller = loop.controller
             busy = chores.job or (controller and (controller.duty or controller.resuming))
-            await sleep_ms(max((PERIOD_MS if busy else IDLE_PERIOD_MS) - loop.since_step_ms(), 0))
+            await sleep_ms(max((_PERIOD_MS if busy else _IDLE_PERIOD_MS) - loop.since_step_ms(), 0))
 
     def _start_console(self) -> None:
         from pvsense.link import console
@@ -189,7 +190,7 @@ class App:
             "kernel": self.estimator and self.estimator.kernel.name,
             "errors": dict(self.errors),
             "last_error": self.last_error,
-            "longest_stall_ms": max(self.loop.longest_gap_ms - PERIOD_MS, 0),
+            "longest_stall_ms": max(self.loop.longest_gap_ms - _PERIOD_MS, 0),
             "network": self.network and self.attempt("network", self.network.status),
         }
 
@@ -231,7 +232,7 @@ class App:
     async def idle(self) -> None:
         """Wait until the estimator is between scans."""
         while self.estimating:
-            await sleep_ms(PERIOD_MS)
+            await sleep_ms(_PERIOD_MS)
 
     def apply_config(self, given: "Document") -> bool:
         """Check, save and take up a config. Returns whether part of it waits for a restart."""

@@ -10,13 +10,13 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-FORMAT_VERSION = 1
+_FORMAT_VERSION = 1
 NORMAL = "normal"
 REDUCED = "reduced"  # tracking and the console, without diagnosis or network
 SAFE = "safe"  # the console alone
-REDUCED_AFTER = 3
-SAFE_AFTER = 5
-WATCHDOG_MS = 8000
+_REDUCED_AFTER = 3
+_SAFE_AFTER = 5
+_WATCHDOG_MS = 8000
 
 
 def show_error(error: BaseException) -> None:
@@ -45,7 +45,7 @@ class Ledger:
         self.number += 1
         self.failures = 0 if cold_start else failures
         self.mode = (
-            SAFE if self.failures >= SAFE_AFTER else REDUCED if self.failures >= REDUCED_AFTER else NORMAL
+            SAFE if self.failures >= _SAFE_AFTER else REDUCED if self.failures >= _REDUCED_AFTER else NORMAL
         )
         self._write(self.failures + 1)
 
@@ -66,7 +66,7 @@ class Ledger:
             error = self.last_error
         try:
             self._store.save(
-                "boot", {"v": FORMAT_VERSION, "number": self.number, "failures": failures, "error": error}
+                "boot", {"v": _FORMAT_VERSION, "number": self.number, "failures": failures, "error": error}
             )
         except (OSError, ValueError) as problem:
             self.last_error = str(problem)
@@ -85,7 +85,7 @@ def main() -> None:
     store = Store()
     ledger = Ledger(store, system.cold_start())
     # Safe mode never switches, and without the watchdog it is easy to mend.
-    watchdog = None if ledger.mode == SAFE else system.watchdog(WATCHDOG_MS)
+    watchdog = None if ledger.mode == SAFE else system.watchdog(_WATCHDOG_MS)
     app: "Any" = None
     try:
         try:

@@ -4,9 +4,9 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from pvsense.control.envelope import Envelope
 
-BULK = "bulk"
-ABSORB = "absorb"
-FLOAT = "float"
+_BULK = "bulk"
+_ABSORB = "absorb"
+_FLOAT = "float"
 
 _REACHED = 0.993  # of the charging voltage
 _DISCHARGED = 0.94  # of the float voltage
@@ -22,14 +22,14 @@ class Charger:
         self._recharge()
 
     def _recharge(self) -> None:
-        self.stage = BULK
+        self.stage = _BULK
         self.volts = self._envelope.charge_volts
         self._absorbed_ms = 0
 
     def continue_from(self, other: "Charger") -> None:
         """Take over the stage, so that a change of settings does not absorb a full battery again."""
         self.stage, self._absorbed_ms = other.stage, other._absorbed_ms
-        if self.stage == FLOAT:
+        if self.stage == _FLOAT:
             self.volts = self._envelope.float_volts
 
     def update(self, ms: int, out_volts: float) -> None:
@@ -40,9 +40,9 @@ class Charger:
                 self._recharge()
             return
         self._low_ms = 0
-        if self.stage != FLOAT and out_volts >= _REACHED * envelope.charge_volts:
-            self.stage = ABSORB
+        if self.stage != _FLOAT and out_volts >= _REACHED * envelope.charge_volts:
+            self.stage = _ABSORB
             self._absorbed_ms += ms
             if self._absorbed_ms >= envelope.absorb_ms:
-                self.stage = FLOAT
+                self.stage = _FLOAT
                 self.volts = envelope.float_volts

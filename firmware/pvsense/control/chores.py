@@ -16,14 +16,15 @@ if TYPE_CHECKING:
 
     Record = dict[str, Any]
 
-RECORD_VERSION = 1
-PROVEN_S = 600  # a boot that lasts this long has not failed
-RETRY_NORMAL_S = {boot.REDUCED: 24 * 3600, boot.SAFE: 3600}
+_RECORD_VERSION = 1
+_PROVEN_S = 600  # a boot that lasts this long has not failed
+_RETRY_NORMAL_S = {boot.REDUCED: 24 * 3600, boot.SAFE: 3600}
 _HEARTBEAT_S = 60
 _SETTLED_S = 2
 _RESTING_S = 60
 _DAY_OVER_S = 3600
 _REBUILD_AFTER = 3
+_PERIODS_PER_COLLECTION = 12
 
 
 class Chores:
@@ -34,7 +35,7 @@ class Chores:
         self.subscribers: "list[Callable[[Record], None]]" = []
         self.estimating = False
         self.scans = 0
-        self._seq = self._failures = 0
+        self._seq = self._failures = self._idle_periods = 0
         self._second = self._published_s = self._state_s = self._switched_s = 0
         self._state = self._published_state = states.TRACKING
         self._day_open = False
@@ -44,6 +45,12 @@ class Chores:
         job, self.job = self.job or self._next_job(), None
         if job and not _ended(job):
             self.job = job
+        elif not job:
+            # A collection takes as long as a control period once the heap is full, and would then come on
+            # top of some other piece of work. In a period with nothing else to do it is short and harmless.
+            self._idle_periods = (self._idle_periods + 1) % _PERIODS_PER_COLLECTION
+            if not self._idle_periods:
+                gc.collect()
 
     def finish(self) -> None:
         while self.job:
@@ -108,10 +115,10 @@ class Chores:
 
     def _keep_house(self, second: int) -> "Iterator[None]":
         app = self._app
-        if second >= PROVEN_S and app.mode != boot.SAFE and app.ledger.unproven():
+        if second >= _PROVEN_S and app.mode != boot.SAFE and app.ledger.unproven():
             with app.loop:
                 app.ledger.forgive()
-        if second >= RETRY_NORMAL_S.get(app.mode, second + 1):
+        if second >= _RETRY_NORMAL_S.get(app.mode, second + 1):
             app.restart()
         state = app.state()
         if state != self._state:
@@ -139,7 +146,7 @@ class Chores:
         app = self._app
         self._seq += 1
         self._published_s = app.clock.uptime_s
-        record.setdefault("v", RECORD_VERSION)
+        record.setdefault("v", _RECORD_VERSION)
         record["time"] = record.get("time") or app.clock.iso()
         record["device"], record["boot"], record["seq"] = app.device, app.boot, self._seq
         record["power_w"], record["energy_wh"] = app.power_w(), app.memory.energy_wh()

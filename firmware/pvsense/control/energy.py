@@ -4,7 +4,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-FORMAT_VERSION = 1
+_FORMAT_VERSION = 1
 _MJ_PER_WH = 3_600_000
 
 
@@ -17,9 +17,9 @@ class EnergyMeter:
 
     def __init__(self, saved: "dict[str, Any] | None") -> None:
         """Raises ValueError if `saved` is not one of `snapshot`'s."""
-        saved = saved or {"v": FORMAT_VERSION, "wh": 0, "mj": 0, "ceiling": 0}
+        saved = saved or {"v": _FORMAT_VERSION, "wh": 0, "mj": 0, "ceiling": 0}
         numbers = [saved.get(key) for key in ("wh", "mj", "ceiling")]
-        if saved.get("v") != FORMAT_VERSION or not all(isinstance(n, int) and n >= 0 for n in numbers):
+        if saved.get("v") != _FORMAT_VERSION or not all(isinstance(n, int) and n >= 0 for n in numbers):
             raise ValueError("the saved energy count is damaged, or from a newer release")
         self._wh: int = saved["wh"]
         self._mj: int = saved["mj"]
@@ -47,7 +47,7 @@ class EnergyMeter:
     def snapshot(self, reserve_wh: int) -> "dict[str, Any]":
         """What to save, allowing `reserve_wh` more before the next save. Then call `saved` with it."""
         ceiling = max(self._wh + reserve_wh, self.watt_hours())
-        return {"v": FORMAT_VERSION, "wh": self._wh, "mj": self._mj, "ceiling": ceiling}
+        return {"v": _FORMAT_VERSION, "wh": self._wh, "mj": self._mj, "ceiling": ceiling}
 
     def saved(self, snapshot: "dict[str, Any]") -> None:
         self._ceiling = snapshot["ceiling"]

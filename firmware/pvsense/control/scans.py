@@ -6,9 +6,9 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from pvsense.scan import Scan
 
-WINDOW_LEG = 16
-SWEEP_LEG = 24
-CAPACITY = 2 * SWEEP_LEG + 2  # a sweep begins and ends at open circuit
+_WINDOW_LEG = 16
+_SWEEP_LEG = 24
+CAPACITY = 2 * _SWEEP_LEG + 2  # a sweep begins and ends at open circuit
 
 _AIM = 0.95  # of the way to the window's edge
 _DIP = 0.04  # of the peak power: a smaller dip does not part two peaks
@@ -37,19 +37,19 @@ class Window:
         top, bottom = (1 + self._above) / centre, (1 - self._below) / centre
         self._at_floor, self._at_ceiling = top * floor > 1, bottom * ceiling < 1
         top, bottom = min(top, 1 / floor), max(bottom, 1 / ceiling)
-        step = (top - bottom) / (WINDOW_LEG - 1)
-        return [1 / (top - k * step) for k in range(WINDOW_LEG)]
+        step = (top - bottom) / (_WINDOW_LEG - 1)
+        return [1 / (top - k * step) for k in range(_WINDOW_LEG)]
 
     def learn(self, scan: "Scan") -> None:
         """Widen or narrow each side by how far short of its edge, or past it, this scan went."""
-        watts = _leg_watts(scan, WINDOW_LEG)
+        watts = _leg_watts(scan, _WINDOW_LEG)
         peak = max(watts)
         if peak <= 0:
             return
         if self._volts:
             vmp = scan.volts[watts.index(peak)]
             high = abs(scan.volts[0] - vmp) / self._volts
-            low = abs(scan.volts[WINDOW_LEG] - vmp) / self._volts
+            low = abs(scan.volts[_WINDOW_LEG] - vmp) / self._volts
         else:
             high = sqrt((1 - watts[0] / peak) / self._drop)
             low = sqrt((1 - watts[-1] / peak) / self._drop)
@@ -67,13 +67,13 @@ def sweep_duties(floor: float, ceiling: float) -> "list[float]":
     """One leg from open circuit to the lowest voltage, in steps that are four times finer at the knee."""
     top = 1 / floor
     span = top - 1 / ceiling
-    shares = (k / (SWEEP_LEG - 1) for k in range(SWEEP_LEG))
+    shares = (k / (_SWEEP_LEG - 1) for k in range(_SWEEP_LEG))
     return [min(1 / (top - span * t * (0.4 + 0.6 * t)), ceiling) for t in shares]
 
 
 def survey(scan: "Scan", duties: "list[float]", centre: float) -> "tuple[float, bool]":
     """From a sweep: the duty to track from, and whether the curve has more than one peak."""
-    watts = _leg_watts(scan, SWEEP_LEG, 1)
+    watts = _leg_watts(scan, _SWEEP_LEG, 1)
     peak = max(watts)
     dip = _DIP * peak
     crest = trough = here = 0.0

@@ -41,6 +41,8 @@ def _number(flag: str, unit: str, low: float, high: float, text: str, default: f
 def _settings(_context: click.Context, _option: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
     if not all("=" in pair for pair in pairs):
         raise click.BadParameter("write it as KEY=VALUE, such as scan.interval_s=5")
+    if any(pair.strip().startswith(("wifi", "mqtt", "ntp", "http")) for pair in pairs):
+        raise click.BadParameter("the simulated board has no radio; to publish its records, use --mqtt")
     return {key.strip(): value for key, _, value in (pair.partition("=") for pair in pairs)}
 
 

@@ -96,6 +96,8 @@ class Plant:
         else:
             self._surface = Surface(panel)
             self._expose()
+            if not self.time:
+                self.panel_volts = self._surface.voc
 
     def set_weather(self, weather: Weather) -> None:
         """Swaps the weather, whose time stays the plant's own."""

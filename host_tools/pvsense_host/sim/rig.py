@@ -2,6 +2,7 @@
 
 import abc
 import re
+import zlib
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import Any, Self
@@ -53,8 +54,11 @@ class Rig(abc.ABC):
         plant.synchronous = converter["synchronous"]
         plant.input_farad, plant.inductor_henry = converter["input_farads"], converter["inductor_henries"]
         self.sensors = FrontEnd(self.board, self._signal, self._micros, seed, noise, tolerance)
-        self.unique_id = b"sim\0" + (seed % 2**32).to_bytes(4)
-        self.device: str = (config or {}).get("device.id") or self.unique_id.hex()
+        # Another module or seed is another device to a broker or a database.
+        self.unique_id = zlib.crc32(repr((plant.panel.module.to_dict(), seed)).encode()).to_bytes(4)
+        self.device: str = (config or {}).get("device.id") or f"sim-{self.unique_id.hex()}"
+        if config is not None:
+            config = {"device.id": self.device, **config}
         self._initial_files = board_files(self.board, plant, config)
         for name, content in (files or {}).items():
             self._initial_files[name] = content.encode() if isinstance(content, str) else content
@@ -179,6 +183,9 @@ class Rig(abc.ABC):
             self._line += piece
             if piece.endswith(b"\n"):
                 if self.keep_records and (record := parse_line(bytes(self._line))):
-                    self.records.append(record)
-                    self.truths.append(self._line_truth)
+                    self._keep(record)
                 self._line.clear()
+
+    def _keep(self, record: dict[str, Any]) -> None:
+        self.records.append(record)
+        self.truths.append(self._line_truth)

@@ -5,7 +5,7 @@ import functools
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -52,6 +52,7 @@ class VirtualRig(Rig):
             (self.flash / name).write_bytes(content)
         self.app: Any = None
         self._resets = 0
+        self._fit_ms: float | None = None
         self._failure: BaseException | None = None
         self._usb = streams.Stream(self._clock, self._on_usb)
         self._power_up(PWRON_RESET)
@@ -126,7 +127,7 @@ class VirtualRig(Rig):
             "os": flash.os,
             "select": streams.select_module(),
             "sys": streams.sys_module(self._usb, _PLATFORMS[self.board["chip"]], modules),
-            "gc": SimpleNamespace(collect=lambda: None),
+            "gc": SimpleNamespace(collect=lambda: None, threshold=lambda _: None),
         }
         self._importer = Importer(
             modules, {"open": flash.open, "print": functools.partial(print, file=self._usb)}
@@ -182,6 +183,7 @@ class VirtualRig(Rig):
 
     def _run_main(self) -> None:
         self._importer.on_load["pvsense.app"] = self._catch_app
+        self._importer.on_load["pvsense.diagnose.estimator"] = self._time_estimator
         try:
             self._importer.run((self.flash / "main.py").read_bytes(), "main.py")
         except SystemExit:
@@ -197,6 +199,25 @@ class VirtualRig(Rig):
             construct(app, *args, **kwargs)
 
         module.App.__init__ = constructing
+
+    def _time_estimator(self, module: Any) -> None:
+        """Computing takes no virtual time, so `fit_ms` comes from the computer's clock."""
+        steps = module.Estimator.steps
+
+        def timed(estimator: Any, scan: Any) -> Iterator[None]:
+            spent, started = 0.0, time.perf_counter()
+            for _ in steps(estimator, scan):
+                spent += time.perf_counter() - started
+                yield
+                started = time.perf_counter()
+            self._fit_ms = round(1000 * (spent + time.perf_counter() - started), 3)
+
+        module.Estimator.steps = timed
+
+    def _keep(self, record: dict[str, Any]) -> None:
+        if record["type"] == "estimate":
+            record["fit_ms"] = self._fit_ms
+        super()._keep(record)
 
 
 def _ignoring_ctrl_c(wait: Callable[[], None]) -> None:

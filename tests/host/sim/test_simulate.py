@@ -1,0 +1,134 @@
+"""`pvsense simulate`, from the command line to the summary."""
+
+import csv
+import io
+import json
+
+import pytest
+from click.testing import CliRunner
+
+from pvsense_host.cli import main
+from pvsense_host.commands.simulate import command
+from pvsense_host.sim import session
+from pvsense_host.sim.weather import NAMED
+from support.modules import MITSUBISHI, SIXTY_CELL
+
+
+@pytest.fixture
+def simulate(tmp_path):
+    def run(*flags, module=MITSUBISHI):
+        path = tmp_path / "module.json"
+        path.write_text(json.dumps(module))
+        return CliRunner().invoke(main, ["simulate", "--module", str(path), *map(str, flags)])
+
+    return run
+
+
+def records(result):
+    assert result.exit_code == 0, result.output
+    assert "Traceback" not in result.stderr
+    *estimates, summary = map(json.loads, result.stdout.splitlines())
+    assert summary["type"] == "summary"
+    return estimates, summary
+
+
+def test_a_weather_file_gives_estimates_beside_its_truth(simulate, tmp_path):
+    (tmp_path / "day.csv").write_text("time,irradiance,temperature\n0,700,30\n180,880,39\n")
+    estimates, summary = records(simulate("--weather", tmp_path / "day.csv", "--format", "jsonl"))
+    assert len(estimates) == summary["estimates"] >= 12
+    for record in estimates[3:]:
+        assert record["true_irradiance_w_m2"] == pytest.approx(700 + record["sim_time_s"], abs=0.02)
+        assert record["irradiance_w_m2"] == pytest.approx(record["true_irradiance_w_m2"], rel=0.02)
+        assert record["cell_temp_c"] == pytest.approx(record["true_cell_temp_c"], abs=1)
+        assert record["rs_ohm"] == pytest.approx(record["true_rs_ohm"], rel=0.05)
+        assert record["fit_ms"] > 0
+    assert 0.98 < summary["tracking_efficiency"] < summary["tracking_efficiency_after_start"] < 1
+    assert summary["tracking_efficiency"] == pytest.approx(summary["harvested_wh"] / summary["available_wh"])
+    assert (summary["duration_s"], summary["harm"], summary["resets"]) == (180, 0, 0)
+
+
+def test_a_fault_shows_between_its_times(simulate):
+    flags = "--add-resistance 0.2 --fault-at 60 --fault-until 90 --duration 130 --set scan.interval_s=3"
+    estimates, summary = records(simulate(*flags.split(), "--set", "scan.budget=0.05", "--format", "jsonl"))
+    during = [record for record in estimates if 60 < record["sim_time_s"] < 90][-1]
+    assert (during["true_delta_rs_ohm"], during["true_health"]) == (0.2, "series_resistance")
+    assert during["delta_rs_ohm"] == pytest.approx(0.2, abs=0.02)
+    assert estimates[-1]["delta_rs_ohm"] == pytest.approx(0, abs=0.02)
+    assert summary["true_health"] == "ok"
+
+
+def test_the_seed_decides_the_run(simulate):
+    def run(seed):
+        estimates, summary = records(simulate("--duration", 16, "--seed", seed, "--format", "jsonl"))
+        return [record | {"fit_ms": None} for record in estimates], summary
+
+    assert run(1) == run(1) != run(2)
+
+
+def test_csv_is_one_table_that_ends_with_the_summary(simulate):
+    result = simulate("--duration", 16, "--format", "csv", module=MITSUBISHI | {"name": "=1+1"})
+    *estimates, summary = csv.DictReader(io.StringIO(result.stdout))
+    assert {row["type"] for row in estimates} == {"estimate"}
+    assert (summary["type"], summary["module"]) == ("summary", "'=1+1")
+    assert 0.5 < float(summary["tracking_efficiency"]) < 1
+
+
+@pytest.mark.parametrize(
+    "module",
+    [
+        SIXTY_CELL | {"modules_in_series": 30, "cable_ohm": 2},
+        MITSUBISHI | {"isc": 0.3, "imp": 0.275, "alpha_isc": 0.0002},
+    ],
+)
+def test_a_panel_that_no_bundled_board_suits_gets_a_resized_one(simulate, module):
+    estimates, summary = records(simulate("--duration", 30, "--format", "jsonl", module=module))
+    assert summary["board"].startswith("resized")
+    assert summary["tracking_efficiency_after_start"] > 0.98
+    assert estimates[-1]["cell_temp_c"] == pytest.approx(45, abs=1)
+
+
+def test_a_night_has_no_efficiency_and_says_why(simulate):
+    result = simulate("--weather", "night", "--duration", 70, "--all-records", "--format", "jsonl")
+    others, summary = records(result)
+    assert {record["type"] for record in others} == {"boot", "state"}
+    assert summary["tracking_efficiency"] is None
+    assert "night" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("--weather fog", "neither a weather file nor"),
+        ("--duration nan", "not a number"),
+        ("--set scan.interval_s=soon", "scan.interval_s"),
+        ("--set interval", "KEY=VALUE"),
+        ("--set wifi.ssid=home", "no radio"),
+        ("--shade 1 --shaded-cells 99", "only 36"),
+        ("--fault-at 9 --fault-until 5", "later than"),
+        ("--board fugu --runtime rp2040", "ESP32"),
+    ],
+)
+def test_bad_flags_are_refused_with_their_cause(simulate, flags, cause):
+    result = simulate(*flags.split())
+    assert result.exit_code != 0
+    assert cause in result.stderr
+
+
+def test_a_board_refuses_a_string_beyond_its_range(simulate):
+    result = simulate("--board", "fugu", module=SIXTY_CELL | {"modules_in_series": 3})
+    assert result.exit_code != 0
+    assert "module.voc" in result.stderr
+
+
+def test_the_help_lists_every_named_weather():
+    text = next(option.help for option in command.params if option.name == "weather")
+    assert set(NAMED) <= set(text.replace(",", " ").replace(".", " ").split())
+
+
+def test_the_demo_runs_the_firmware_on_the_emulated_board(capsys):
+    summary = session.live_demo(seconds=10)
+    assert len(capsys.readouterr().out.splitlines()) - 1 == summary["ok_estimates"] >= 2
+    assert summary["median_error_cell_temp_c"] == pytest.approx(0, abs=1)
+    assert summary["median_error_irradiance_w_m2"] == pytest.approx(0, abs=30)
+    assert summary["tracking_efficiency"] > 0.6
+    assert (summary["harm"], summary["resets"]) == (0, 0)
