@@ -100,7 +100,13 @@ def compile_source(text: str | bytes, name: str, arch: str, line_numbers: bool =
     return compiled
 
 
-def _slimmed(texts: dict[str, str]) -> dict[str, str]:
+def _pruned(only: Iterable[str] | None) -> dict[str, str]:
+    return {path: prune(path, source.read_text(encoding="utf-8")) for path, source in sources(only).items()}
+
+
+def slimmed_sources(only: Iterable[str] | None = None) -> dict[str, str]:
+    """Path on the board to the text that `build` compiles for it."""
+    texts = {**_pruned(only), "main.py": firmware_main().read_text(encoding="utf-8")}
     recipe = Path(firmware_slim.__file__).read_bytes() + json.dumps(texts).encode()
     cached = cache_dir() / "mpy" / f"{hashlib.sha256(recipe).hexdigest()[:32]}.json"
     if not cached.is_file():
@@ -116,9 +122,9 @@ def build(
     To save heap, modules lose their line numbers and private names (see `firmware_slim`), except the
     modules and packages named in `plain` or, between commas, in `PVSENSE_PLAIN`.
     """
-    texts = {path: prune(path, source.read_text(encoding="utf-8")) for path, source in sources(only).items()}
+    texts = _pruned(only)
     kept = [*plain, *filter(None, os.environ.get("PVSENSE_PLAIN", "").split(","))]
-    slimmed = _slimmed({**texts, "main.py": firmware_main().read_text(encoding="utf-8")})
+    slimmed = slimmed_sources(only)
     files = {}
     for path, text in texts.items():
         as_written = any(_belongs(path, name) for name in kept)

@@ -19,7 +19,7 @@ CLOCK_HZ = 125_000_000
 DEFAULT_SECONDS = 60.0
 
 _MAX_IMAGE_BYTES = 32 << 20
-_RAM_ADDRESS = 0x2000_0000
+RAM_ADDRESS = 0x2000_0000
 _USB_POLL_NANOS = 250_000
 _RAW_BANNER = b"raw REPL; CTRL-B to exit\r\n>"
 _CTRL_A, _CTRL_C, _CTRL_D = b"\x01", b"\x03", b"\x04"
@@ -162,7 +162,7 @@ class Emulator:
 
     def poke(self, address: int, data: bytes) -> None:
         """Write into the board's RAM, at an address that `uctypes.addressof` gave."""
-        start = address - _RAM_ADDRESS
+        start = address - RAM_ADDRESS
         memoryview(self.mcu.sram)[start : start + len(data)] = data
 
     def require_mpy(self, version: tuple[int, int]) -> None:

@@ -14,7 +14,7 @@ from pvsense_host import firmware_build
 from pvsense_host.emulator.board import Emulator
 from pvsense_host.errors import UserError
 
-_FIRMWARE = ("pvsense.diagnose.estimator", "pvsense.link.records")
+FIRMWARE = ("pvsense.diagnose.estimator", "pvsense.link.records")
 
 # Runs on the board and answers each line with a line. It collects garbage between scans, outside `fit_ms`.
 _AGENT = """
@@ -81,17 +81,20 @@ class EmulatedRuntime:
         state: dict[str, Any] | None = None,
         image: Path | None = None,
     ) -> None:
-        self._board = Emulator(firmware_build.build(only=_FIRMWARE, main=False, plain=self.plain), image)
-        self._board.require_mpy(firmware_build.MPY_VERSION)
-        self._board.start(self.agent + "\nserve()")
+        self.board = Emulator(self.files(), image)
+        self.board.require_mpy(firmware_build.MPY_VERSION)
+        self.board.start(self.agent + "\nserve()")
         self.scan = Scan(0)
         self.wish: str
         self._volts, self._amps, self.settings = self.ask("begin", module.to_dict(), settings, state)
 
+    def files(self) -> dict[str, bytes]:
+        return firmware_build.build(only=FIRMWARE, main=False, plain=self.plain)
+
     def estimate(self, scan: Scan) -> dict[str, Any]:
         """The samples go straight into the board's buffers, where its own sensors would put them."""
-        self._board.poke(self._volts, scan.volts[: scan.count].tobytes())
-        self._board.poke(self._amps, scan.amps[: scan.count].tobytes())
+        self.board.poke(self._volts, scan.volts[: scan.count].tobytes())
+        self.board.poke(self._amps, scan.amps[: scan.count].tobytes())
         self.scan = scan
         fields = scan.count, scan.evidence, scan.timed, scan.day, scan.ambient_c
         others, keys, bits = self.ask("estimate", *fields)
@@ -110,12 +113,12 @@ class EmulatedRuntime:
         return self.ask("call", "trend")
 
     def close(self) -> None:
-        self._board.stop()
+        self.board.stop()
 
     def ask(self, name: str, *arguments: Any) -> Any:
         """Call a function of the agent, with and for JSON values."""
-        self._board.write(json.dumps([name, arguments], ensure_ascii=False).encode() + b"\n")
-        reply = json.loads(self._board.read_line())
+        self.board.write(json.dumps([name, arguments], ensure_ascii=False).encode() + b"\n")
+        reply = json.loads(self.board.read_line())
         if "refused" in reply:
             raise UserError(reply["refused"])
         self.wish = reply["wish"]
