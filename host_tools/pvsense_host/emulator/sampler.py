@@ -18,6 +18,8 @@ from pvsense_host.emulator.board import RAM_ADDRESS, Emulator
 _PERIOD_NANOS = 23_000
 _SEARCHED = range(0, 160, 4)  # from a handler's entry, for the pointer to its function's state
 _BYTECODE_FIELD = 12  # in a function object
+_BLOCK_BYTES = 16
+_MARK = 0x1234567
 
 
 @dataclass(frozen=True)
@@ -28,17 +30,26 @@ class Place:
     line: str
 
 
+@dataclass(frozen=True)
+class Share:
+    """The time spent, and the heap allocated, under one stack of calls; the outermost comes first."""
+
+    stack: tuple[Place, ...]
+    ms: float
+    heap: int
+
+
 class Program:
     """The board's build of some modules, but with line numbers."""
 
     def __init__(self, only: Iterable[str]) -> None:
-        self._sources = firmware_build.sources(only)
+        self._written = {path: file.read_text("utf-8") for path, file in firmware_build.sources(only).items()}
         self._texts = firmware_build.slimmed_sources(only)
         self.files = {
             path.removesuffix(".py") + ".mpy": firmware_build.compile_source(
                 self._texts[path], path, "armv6m"
             )
-            for path in self._sources
+            for path in self._written
         }
 
     def place(self, bytecode: bytes, offset: int) -> Place | None:
@@ -48,7 +59,7 @@ class Program:
             if bytecode[: start + 4] in content:
                 path = name.removesuffix(".mpy") + ".py"
                 line = _line(table, offset - start)
-                slimmed, written = _functions(self._texts[path]), _functions(self._sources[path].read_text())
+                slimmed, written = _functions(self._texts[path]), _functions(self._written[path])
                 around = [n for n, f in enumerate(slimmed) if f.lineno <= line <= (f.end_lineno or 0)]
                 function = written[around[-1]].name if around else "<module>"
                 module = path.removesuffix(".py").removeprefix("pvsense/").replace("/", ".")
@@ -57,13 +68,20 @@ class Program:
 
 
 class Sampler:
-    """Make it while the board is idle in the raw REPL. It samples for as long as the board runs after."""
+    """Make it while the board has nothing to do: it runs a loop there to find its way about."""
 
     def __init__(self, board: Emulator, program: Program) -> None:
         self._program = program
         self._ram = memoryview(board.mcu.sram).cast("B")
         self._words = self._ram[: len(self._ram) & -4].cast("I")
-        self._stacks: Counter[tuple[int, ...]] = Counter()
+        self._samples: Counter[tuple[int, ...]] = Counter()
+        self._blocks: Counter[tuple[int, ...]] = Counter()
+        self._places: dict[tuple[int, int], Place | None] = {}
+
+        # The collector counts the blocks given out since it last ran, in the word before its threshold.
+        board.exec(f"import gc\ngc.threshold({_MARK * _BLOCK_BYTES})")
+        self._counter = RAM_ADDRESS + bytes(self._ram).index(struct.pack("<I", _MARK)) - 4
+        self._counted = 0
 
         # The thread's state holds the locals, the globals and `nlr_top` in a row.
         board.start("def spin():\n while 1: pass\nprint(id(globals()), id(spin))\nspin()")
@@ -77,16 +95,19 @@ class Sampler:
     def begin(self) -> None:
         self._alarm.schedule(_PERIOD_NANOS)
 
-    def take(self) -> Counter[tuple[Place, ...]]:
-        """Microseconds in each stack of the program's lines, outermost first, since `begin`."""
+    def take(self) -> list[Share]:
+        """What was spent in the program since `begin`."""
         self._alarm.cancel()
-        stacks: Counter[tuple[Place, ...]] = Counter()
-        for stack, samples in self._stacks.items():
-            places = (self._place(*frame) for frame in zip(stack[::2], stack[1::2], strict=True))
-            stacks[tuple(filter(None, places))[::-1]] += samples * _PERIOD_NANOS // 1000
-        self._stacks.clear()
-        del stacks[()]
-        return stacks
+        shares = []
+        for stack, samples in self._samples.items():
+            places = tuple(filter(None, map(self._place, stack[::2], stack[1::2])))[::-1]
+            if places:
+                shares.append(
+                    Share(places, samples * _PERIOD_NANOS / 1e6, self._blocks[stack] * _BLOCK_BYTES)
+                )
+        self._samples.clear()
+        self._blocks.clear()
+        return shares
 
     def _word(self, address: int) -> int:
         index = address - RAM_ADDRESS >> 2
@@ -103,16 +124,21 @@ class Sampler:
             if bytecode >= RAM_ADDRESS and 0 < offset < 4096:
                 stack += bytecode, offset
             entry = word(entry)
-        self._stacks[tuple(stack)] += 1
+        key, blocks = tuple(stack), word(self._counter)
+        self._samples[key] += 1
+        self._blocks[key] += blocks - self._counted if blocks >= self._counted else blocks
+        self._counted = blocks
         self._alarm.schedule(_PERIOD_NANOS)
 
-    @cache  # noqa: B019
     def _place(self, bytecode: int, offset: int) -> Place | None:
-        start = bytecode - RAM_ADDRESS
-        try:
-            return self._program.place(bytes(self._ram[start : start + 4096]), offset)
-        except (IndexError, StopIteration):  # a handler of C code, which has no such state
-            return None
+        if (bytecode, offset) not in self._places:
+            start = bytecode - RAM_ADDRESS
+            try:
+                place = self._program.place(bytes(self._ram[start : start + 4096]), offset)
+            except (IndexError, StopIteration):  # a handler of C code, which has no such state
+                place = None
+            self._places[bytecode, offset] = place
+        return self._places[bytecode, offset]
 
 
 @cache

@@ -9,48 +9,44 @@ import numpy as np
 
 from pvsense.diagnose.record import FIELDS
 from pvsense.model.module import Module
-from pvsense.scan import Scan
+from pvsense.scan import MAX_SAMPLES, Scan
 from pvsense_host import firmware_build
 from pvsense_host.emulator.board import Emulator
-from pvsense_host.errors import UserError
 
-FIRMWARE = ("pvsense.diagnose.estimator", "pvsense.link.records")
+FIRMWARE = ("pvsense.diagnose.estimator",)
 
-# Runs on the board and answers each line with a line. It collects garbage between scans, outside `fit_ms`.
-_AGENT = """
+# Runs on the board and answers each line with a line. It collects garbage between scans, outside `fit_ms`,
+# as the firmware does. A record's floats go as their bits, since printing them takes longer than the fit.
+_AGENT = f"""
 import gc, json, sys, time, uctypes
 from array import array
 from pvsense.diagnose.estimator import Estimator
-from pvsense.link.records import encode
 from pvsense.model.module import Module
 from pvsense.scan import Scan
 
+FIELDS = {FIELDS}
 scan = Scan()
 estimator = None
-tidy = gc.collect
 
 def begin(module, settings, state):
     global estimator
-    estimator = Estimator(Module.from_dict(module), **settings)
-    if state is not None:
-        estimator.restore(state)
+    try:
+        estimator = Estimator(Module.from_dict(module), **settings)
+        if state is not None:
+            estimator.restore(state)
+    except (ValueError, TypeError) as error:
+        return str(error)
     return uctypes.addressof(scan.volts), uctypes.addressof(scan.amps), estimator.settings
 
-def timed_estimate(fields):
+def estimate(*fields):
     scan.count, scan.evidence, scan.timed, scan.day, scan.ambient_c = fields
-    tidy()
+    gc.collect()
     started = time.ticks_us()
     record = estimator.estimate(scan)
     record["fit_ms"] = time.ticks_diff(time.ticks_us(), started) / 1000
-    return record
-
-def estimate(*fields):
-    # Floats go as their bits: printing a record's takes three times as long as the estimate.
-    record = timed_estimate(fields)
-    keys = [key for key, value in record.items() if isinstance(value, float)]
-    floats = array("f", [record[key] for key in keys])
-    others = {key: value for key, value in record.items() if not isinstance(value, float)}
-    return others, keys, bytes(floats).hex()
+    values, nan = list(map(record.get, FIELDS)), float("nan")
+    floats = array("f", [value if type(value) is float else nan for value in values])
+    return [None if type(value) is float else value for value in values], bytes(floats).hex()
 
 def call(name, *arguments):
     return getattr(estimator, name)(*arguments)
@@ -58,21 +54,13 @@ def call(name, *arguments):
 def serve():
     while True:
         name, arguments = json.loads(sys.stdin.readline())
-        try:
-            reply = {"result": globals()[name](*arguments), "wish": estimator.wish}
-        except ValueError as error:
-            if name != "begin":
-                raise
-            reply = {"refused": str(error)}
-        sys.stdout.buffer.write(encode(reply) + b"\\n")
+        result = globals()[name](*arguments)
+        sys.stdout.buffer.write(json.dumps([result, estimator and estimator.wish]) + "\\n")
 """
 
 
 class EmulatedRuntime:
     """Has the methods of `runner.LocalRuntime`. `fit_ms` is by the board's clock, at 125 MHz."""
-
-    agent = _AGENT
-    plain: tuple[str, ...] = ()  # modules whose private names the agent uses
 
     def __init__(
         self,
@@ -81,27 +69,36 @@ class EmulatedRuntime:
         state: dict[str, Any] | None = None,
         image: Path | None = None,
     ) -> None:
-        self.board = Emulator(self.files(), image)
-        self.board.require_mpy(firmware_build.MPY_VERSION)
-        self.board.start(self.agent + "\nserve()")
+        self._board = self._power_up(image)
+        self._board.start(_AGENT + "\nserve()")
         self.scan = Scan(0)
         self.wish: str
-        self._volts, self._amps, self.settings = self.ask("begin", module.to_dict(), settings, state)
+        begun = self.ask("begin", module.to_dict(), settings, state)
+        if isinstance(begun, str):
+            raise ValueError(begun)
+        self._volts, self._amps, self.settings = begun
+        # As they were given: float32 would move the edge of the window that the host cuts.
+        self.settings |= {key: settings[key] for key in self.settings.keys() & settings.keys()}
 
-    def files(self) -> dict[str, bytes]:
-        return firmware_build.build(only=FIRMWARE, main=False, plain=self.plain)
+    def _power_up(self, image: Path | None) -> Emulator:
+        board = Emulator(firmware_build.build(only=FIRMWARE, main=False), image)
+        board.require_mpy(firmware_build.MPY_VERSION)
+        return board
 
     def estimate(self, scan: Scan) -> dict[str, Any]:
         """The samples go straight into the board's buffers, where its own sensors would put them."""
-        self.board.poke(self._volts, scan.volts[: scan.count].tobytes())
-        self.board.poke(self._amps, scan.amps[: scan.count].tobytes())
+        if scan.count > MAX_SAMPLES:
+            raise ValueError(f"a board holds {MAX_SAMPLES} samples, not {scan.count}")
+        self._board.poke(self._volts, scan.volts[: scan.count].tobytes())
+        self._board.poke(self._amps, scan.amps[: scan.count].tobytes())
         self.scan = scan
-        fields = scan.count, scan.evidence, scan.timed, scan.day, scan.ambient_c
-        others, keys, bits = self.ask("estimate", *fields)
-        record = {**dict.fromkeys(FIELDS), **others, "curve": scan.curve, "time": scan.time}
-        for key, value in zip(keys, np.frombuffer(bytes.fromhex(bits), "<f4"), strict=True):
-            record[key] = float(str(value)) if math.isfinite(value) else None  # the digits that float32 has
-        return record
+        others, bits = self.ask("estimate", scan.count, scan.evidence, scan.timed, scan.day, scan.ambient_c)
+        floats = np.frombuffer(bytes.fromhex(bits), "<f4")
+        record = {
+            key: float(str(number)) if math.isfinite(number) else other  # the digits that float32 has
+            for key, number, other in zip(FIELDS, floats, others, strict=True)
+        }
+        return record | {"curve": scan.curve, "time": scan.time}
 
     def fitted_current(self, volts: float) -> float | None:
         return self.ask("call", "fitted_current", volts)
@@ -113,13 +110,10 @@ class EmulatedRuntime:
         return self.ask("call", "trend")
 
     def close(self) -> None:
-        self.board.stop()
+        self._board.stop()
 
     def ask(self, name: str, *arguments: Any) -> Any:
         """Call a function of the agent, with and for JSON values."""
-        self.board.write(json.dumps([name, arguments], ensure_ascii=False).encode() + b"\n")
-        reply = json.loads(self.board.read_line())
-        if "refused" in reply:
-            raise UserError(reply["refused"])
-        self.wish = reply["wish"]
-        return reply["result"]
+        self._board.write(json.dumps([name, arguments], ensure_ascii=False).encode() + b"\n")
+        result, self.wish = json.loads(self._board.read_line())
+        return result
