@@ -41,25 +41,26 @@ _LOST_CELLS_HEAT = laws.relative_temperature(60.0)
 
 _RS_PER_A = 1.8  # how far an error in `a` moves Rs in full sun
 
+_SHUNT_EVERY = 4  # the window is asked about the shunt on one anchor scan in so many
+
 # Sweeps asked for outside the schedule: a reserve, refilled by each usable scan.
 _RESERVE = 8.0
 _REFILL = 0.04
 
 
 class Anchored(Method):
-    """Besides the estimates, leaves `delta` (ΔRs against the baseline) and its variance."""
+    """Besides the estimates, leaves `delta` (ΔRs against the baseline), its variance, and `expected_g`.
 
-    SAVED = (
-        "windows sweeps t a0 a0_sd healthy_g commissioning baseline series shunt corrections health "
-        "reserve curiosity"
-    )
+    That is the healthy module's shunt in the latest light.
+    """
 
     def __init__(self, fitter: "Fitter", power_limit: float, half_width: "float | None") -> None:
         super().__init__(fitter, power_limit, half_width)
         rating = fitter.rating
         self.a0 = rating.a
         self.a0_sd = 0.08 * rating.a
-        self.healthy_g = rating.g
+        self.healthy_g = self.expected_g = rating.g
+        self.knee = 0.0  # how far the module's curve departs from any single diode's, as a share of Isc
         self.commissioning = commissioning.Commissioning()
         self.baseline = Baseline(rating.rs)
         self.series = SeriesFilter()
@@ -68,13 +69,15 @@ class Anchored(Method):
         self.health = Health()
         self.reserve = _RESERVE
         self.curiosity = 2  # 2: a sweep is needed; 1: it would help; 0: neither
-        self.delta = self.delta_var = self.dim = 0.0
+        self.turn = 0
+        self.delta = self.delta_var = self.dim = self._measured = 0.0
         self._peak_current = 1.0
         self.resume()
 
     def resume(self) -> None:
         rating = self.fitter.rating
-        g = self.healthy_g * (1.0 + self.baseline.dim)
+        self.baseline.resume()
+        g = self._full_sun_g = self.healthy_g * (1.0 + self.baseline.dim)
         self.law = laws.datasheet_law(rating, self.a0, g)
         self._rated_source = rating.source if rating.own_circuit else 1.0 + self.baseline.rs * g
 
@@ -92,16 +95,17 @@ class Anchored(Method):
         swept = scan.evidence == SWEEP
         guess = self._peak_current * 1.08
         dim = dimness(guess)
-        rs = self.baseline.expected(dim, self.t) + self.series.delta
+        offset = 0.0 if swept else self.corrections.series.at(dim)
+        rs = self.baseline.expected(dim, self.t) + self.series.delta - offset
         x = self.x = self.fitter.start(self.law, self.t, clamp(rs, SERIES), self.shunt.at(guess))
         self.status = NO_FIT
         if x[TEMP] > quality.HOTTEST and (swept or scan.evidence == ANCHOR):
             self.status = MISMATCH
             self.health.lost_volts = True
         elif swept:
-            yield from self._sweep(scan, x)
+            yield from self._sweep(scan, x, dim)
         else:
-            self._window(x, scan.evidence == ANCHOR)
+            self._window(x, dim, offset, scan.evidence == ANCHOR)
         if self._peak_current > _SHADE_LIGHT:
             self._conclude(swept)
 
@@ -122,10 +126,6 @@ class Anchored(Method):
         if health.needs_sweep():
             self.curiosity = 2
 
-    def expected_g(self) -> float:
-        """The healthy module's shunt in the latest light."""
-        return self.healthy_g * self.light * (1.0 + self.baseline.dim)
-
     def spend_sweep(self) -> None:
         self.reserve -= 1.0
 
@@ -137,41 +137,34 @@ class Anchored(Method):
         self.rms = self.fitter.rms
         return grade
 
-    def _read_fit(self, x: "list[float]", with_series: bool) -> None:
-        """Take T, and the variances that the samples' noise alone accounts for."""
-        kernel = self.fitter.kernel
-        variance = self.rms * self.rms
-        self.t = x[TEMP]
-        self.light = x[SOURCE] / (self._rated_source + self.fitter.rating.alpha * (self.t - 1.0))
-        self.dim = dimness(self.light)
-        self.light_var = kernel.covariance(SOURCE, SOURCE) * variance
-        self.t_var = kernel.covariance(TEMP, TEMP) * variance
-        self.rs_var = kernel.covariance(SERIES, SERIES) * variance if with_series else 0.0
-
-    def _release(self, free: int) -> bool:
-        """Make the covariance of all of `free` available, though a bound held some."""
+    def _read_fit(self, t: float, source: float, with_series: bool) -> None:
+        """Take G and T, and the variances that the samples' noise alone accounts for."""
         fitter = self.fitter
-        if fitter.solver.held and fitter.kernel.solve(free | fitter.drift) < 0.0:
-            self.status = NO_FIT
-        return self.status == OK
+        covariance = fitter.kernel.covariance
+        variance = fitter.rms * fitter.rms
+        self.t = t
+        light = self.light = source / (self._rated_source + fitter.rating.alpha * (t - 1.0))
+        self.dim = dimness(light)
+        self.light_var = covariance(SOURCE, SOURCE) * variance
+        self.t_var = covariance(TEMP, TEMP) * variance
+        self.rs_var = covariance(SERIES, SERIES) * variance if with_series else 0.0
 
-    def _window(self, x: "list[float]", anchored: bool) -> None:
-        fitter, series, corrections = self.fitter, self.series, self.corrections
-        dim = dimness(x[SOURCE])
-        offset = corrections.series.at(dim)
-        x[SERIES] = clamp(self.baseline.expected(dim, x[TEMP]) + series.delta - offset, SERIES)
-        measured = anchored or not series.known
+    def _window(self, x: "list[float]", dim: float, offset: float, anchored: bool) -> None:
+        fitter, corrections = self.fitter, self.corrections
+        measured = anchored or not self.series.known
         if measured:
-            found = fitter.fit(self.law, x, WITH_SERIES, 1 << SHUNT if anchored else 0)
+            self.turn = (self.turn + 1) % _SHUNT_EVERY
+            found = fitter.fit(self.law, x, WITH_SERIES, 0 if self.turn else 1 << SHUNT)
         else:
+            x[SERIES] = clamp(self.baseline.expected(dim, x[TEMP]) + self.series.delta - offset, SERIES)
             found = fitter.fit(self.law, x, WEATHER, 1 << SERIES)
         grade = self._grade(self.windows, x, found)
-        if not self._release(WITH_SERIES if measured else WEATHER):
+        if self.status != OK:
             return
-        self._read_fit(x, measured)
-        self.light *= 1.0 + corrections.source.at(dim)
+        t = x[TEMP]
+        self._read_fit(t, x[SOURCE] * (1.0 + corrections.source.at(dim)), measured)
         self.rs = x[SERIES] + offset
-        self.delta = self.rs - self.baseline.expected(self.dim, self.t)
+        self.delta = self.rs - self.baseline.expected(self.dim, t)
         if anchored:
             self._measure_series(grade, False)
         elif measured:
@@ -182,29 +175,46 @@ class Anchored(Method):
         if self.status == OK:
             self.windows.learn()
             self._finish(False, grade)
-            if anchored and self.light > JUDGING_LIGHT:
+            if anchored and not self.turn and self.light > JUDGING_LIGHT:
                 self._hear_shunt(dim)
 
     def _widen_rs(self, variance: float) -> None:
         """An error in the voltage at one end of the scan is an error in both Rs and T."""
         self.rs_var += variance
-        lever = 0.9 * self.light / self.fitter.rating.beta
+        lever = 0.9 * self.light / self.law.slope
         self.t_var += variance * lever * lever
 
     def _measure_series(self, grade: int, swept: bool) -> None:
+        """Put the scan's Rs through the filter. One that the filter does not take is reported as it is."""
         series, light = self.series, self.light
         noise = series.noise(light, self.rs_var)
+        surprise = self.delta - series.delta
+        if series.known and light > JUDGING_LIGHT and not series.is_outlier(surprise, noise):
+            if not swept:
+                self._blame_anchor(surprise, noise)
+            if grade == quality.CLEAN and self.baseline.ready:
+                self.baseline.add(self.dim, self.t, self.rs)
+            series.add(surprise, noise, light)
+            self.rs += series.delta - self.delta
+            self.delta = series.delta
+            self.rs_var = series.variance
+            return
         self._widen_rs(noise - self.rs_var)
         if not series.known:
             series.reset(self.delta, noise + (0.1 * self.rs / light) ** 2)
-            return
-        surprise = self.delta - series.delta
-        if series.is_outlier(surprise, noise):
+        elif series.is_outlier(surprise, noise):
             self._meet_outlier(surprise, noise, grade, swept)
-        elif light > JUDGING_LIGHT:
-            series.add(surprise, noise, light)
-            if self.baseline.ready and grade == quality.CLEAN:
-                self.baseline.add(self.dim, self.t, self.rs)
+
+    def _blame_anchor(self, surprise: float, noise: float) -> None:
+        """As far as Rs's surprise is noise in the open-circuit sample, T is off with it."""
+        t_var = 1.25 * self.corrections.temperature_noise.value
+        t_var *= t_var
+        lever = self.light / self.law.slope
+        share = t_var / (noise * lever * lever)
+        if share > 0.05:
+            share = share if share < 0.9 else 0.9
+            self.t -= share * lever * surprise
+            self.t_var = t_var * (1.1 - share)
 
     def _meet_outlier(self, surprise: float, noise: float, grade: int, swept: bool) -> None:
         size = abs(surprise) * self.light
@@ -250,13 +260,13 @@ class Anchored(Method):
         if hint.lean > LEAST_SHUNT:
             self.curiosity = self.curiosity or 1
 
-    def _sweep(self, scan: "Scan", x: "list[float]") -> "Iterator[None]":
+    def _sweep(self, scan: "Scan", x: "list[float]", dim: float) -> "Iterator[None]":
         fitter = self.fitter
         commissioned = self.commissioning.bright == 2 and not self.baseline.ready and self._commission(x[:])
         yield
         grade = self._grade(self.sweeps, x, fitter.fit(self.law, x, WITH_BOTH))
-        if self._release(WITH_BOTH):
-            self._read_fit(x, True)
+        if self.status == OK:
+            self._read_fit(x[TEMP], x[SOURCE], True)
             g_var = fitter.kernel.covariance(SHUNT, SHUNT) * self.rms * self.rms
         lost = grade == quality.TOO_HOT
         if grade in (quality.DOUBTFUL, quality.MISFIT) and x[TEMP] > _LOST_CELLS_HEAT:
@@ -268,7 +278,7 @@ class Anchored(Method):
                 self.health.lost_volts = lost
             return
         self.rs = x[SERIES]
-        self.delta = self.rs - self.baseline.expected(self.dim, self.t)
+        self.delta = self._measured = self.rs - self.baseline.expected(self.dim, self.t)
         if commissioned:
             self.series.reset(self.delta, self.series.noise(self.light, self.rs_var))
         else:
@@ -289,7 +299,7 @@ class Anchored(Method):
             part = fitter.window_of(scan, self.law, x, self.power_limit, self.half_width)
             if part.count > MIN_SAMPLES and fitter.load(part):
                 yield
-                yield from self.corrections.learn(fitter, self.law, x, self.g, dimness(x[SOURCE]))
+                yield from self.corrections.learn(fitter, self.law, x, self.g, dim)
 
     def _lost_cells(self, x: "list[float]") -> bool:
         fitter = self.fitter
@@ -301,17 +311,18 @@ class Anchored(Method):
         fitter, plan = self.fitter, self.commissioning
         found = fitter.fit(self.law, x, WITH_IDEALITY)
         grade = self._grade(self.sweeps, x, found)
-        if grade != quality.CLEAN or not self._release(WITH_IDEALITY) or fitter.solver.held >> IDEALITY & 1:
+        if grade != quality.CLEAN or self.status != OK or fitter.solver.held >> IDEALITY & 1:
             return False
         if x[TEMP] > _LOST_CELLS_HEAT and x[IDEALITY] * self.a0 < 0.7 * fitter.rating.explicit_a:
             return False  # a diode that was shorted from the start is not this module's nature
         covariance = fitter.kernel.covariance
         rs_per_a0 = covariance(SERIES, IDEALITY) / covariance(IDEALITY, IDEALITY) / self.a0
-        plan.add(self.a0 * x[IDEALITY], x[SERIES], rs_per_a0, x[SHUNT], dimness(x[SOURCE]), x[TEMP])
+        knee = (fitter.rms**2 - fitter.noise() ** 2) / x[SOURCE] ** 2
+        plan.add(self.a0 * x[IDEALITY], x[SERIES], rs_per_a0, x[SHUNT], dimness(x[SOURCE]), x[TEMP], knee)
         self.a0 = median(plan.idealities)
         self.reserve = min(self.reserve + 1.0, _RESERVE)  # only the failed tries are paid for
         if len(plan.idealities) == commissioning.SWEEPS:
-            a0_sd, rs, rs_sd, self.healthy_g, dim, t = plan.finish()
+            a0_sd, rs, rs_sd, self.healthy_g, dim, t, self.knee = plan.finish()
             self.a0_sd = sqrt(a0_sd * a0_sd + (0.01 * self.a0) ** 2)
             self.baseline.commission(rs, rs_sd, dim, t)
             self.curiosity = 0
@@ -322,12 +333,13 @@ class Anchored(Method):
         """Add what is uncertain in the model to the variances, and pass the scan on to be judged."""
         light, baseline = self.light, self.baseline
         self.g = self.shunt.at(light)
+        self.expected_g = self._full_sun_g * light
         self.g_var = self.shunt.line.variance(light)
         doubt = baseline.doubt
         self.delta_var = self.rs_var + doubt * doubt
         error = _RS_PER_A * self.a0_sd / light
         self.rs_var += error * error
-        error = self.a0_sd * log(light) / self.fitter.rating.beta
+        error = self.a0_sd * log(light) / self.law.slope
         self.t_var += error * error + 1e-7
         self.light_var += 0.5 * self.g_var + 1e-6 * light * light
         if baseline.ready and light > JUDGING_LIGHT:
@@ -335,7 +347,7 @@ class Anchored(Method):
 
     def _judge(self, swept: bool) -> None:
         series, health = self.series, self.health
-        extra = self.g - self.healthy_g - self.expected_g()
+        extra = self.g - self.healthy_g - self.expected_g
         health.see_shunt(extra + self.shunt.surprise if swept else extra, swept)
         if self.shunt.surprise > 0.75 * LEAST_SHUNT:
             return  # until it is taken into the model, a new shunt reads as series resistance
@@ -345,4 +357,4 @@ class Anchored(Method):
         doubt = self.baseline.doubt
         step = (floor if floor > LEAST_STEP else LEAST_STEP) + doubt
         creep = (floor if floor > LEAST_CREEP else LEAST_CREEP) + doubt + doubt
-        health.see_series(min(series.delta, self.delta) if swept else series.delta, step, creep, swept)
+        health.see_series(min(series.delta, self._measured) if swept else series.delta, step, creep, swept)

@@ -7,7 +7,6 @@ its own recent mean, so neither a step nor a slow creep can pass into them.
 from math import sqrt
 
 from pvsense.diagnose.filters import ridge
-from pvsense.diagnose.saved import Saved
 
 _BLOCK = 4  # readings averaged first: their noise in T and in Rs has one source, and would fake a slope
 _RECENT_BLOCKS = 50
@@ -22,14 +21,12 @@ def dimness(light: float) -> float:
     return 1.0 / light - 1.0 if light > 0.25 else 3.0
 
 
-class Baseline(Saved):
+class Baseline:
     """`doubt` is the standard deviation of the expected Rs in the latest weather."""
-
-    SAVED = "ready rs dim t level_sd dim_slope heat_slope doubt sums block count recent blocks"
 
     def __init__(self, rs: float) -> None:
         self.ready = False
-        self.rs = rs
+        self.rs = self.at_stc = rs
         self.dim = 0.0
         self.t = 1.0
         self.level_sd = self.doubt = self.dim_slope = self.heat_slope = 0.0
@@ -44,8 +41,11 @@ class Baseline(Saved):
         self.recent = [dim, t, rs]
         self.blocks = 2
 
+    def resume(self) -> None:
+        self.at_stc = self.rs - self.dim_slope * self.dim + self.heat_slope * (1.0 - self.t)
+
     def expected(self, dim: float, t: float) -> float:
-        return self.rs + self.dim_slope * (dim - self.dim) + self.heat_slope * (t - self.t)
+        return self.at_stc + self.dim_slope * dim + self.heat_slope * (t - 1.0)
 
     def restart(self) -> None:
         """Rs has stepped: compare nothing after this with anything before."""
@@ -76,6 +76,7 @@ class Baseline(Saved):
             self.blocks += 1
         self.recent = [recent[0] + x / self.blocks, recent[1] + z / self.blocks, recent[2] + y / self.blocks]
         self.dim_slope, self.heat_slope, determinant = ridge(*sums)
+        self.resume()
         x, z = dim - self.dim, t - self.t
         reach = abs(sums[2] * x * x - 2.0 * sums[1] * x * z + sums[0] * z * z) / determinant
         self.doubt = sqrt(self.level_sd * self.level_sd + _BLOCK_SD * _BLOCK_SD * reach)

@@ -4,8 +4,7 @@ Both take a lone outlier for a bad scan, and a repeated one for a step in the mo
 """
 
 from pvsense.diagnose.filters import Line, Scale
-from pvsense.diagnose.saved import Saved
-from pvsense.model.stc import MIN_SHUNT
+from pvsense.model.laws import MIN_SHUNT
 
 _OUTLIER = 16.0  # four standard deviations, squared
 _MEAN_TO_SD = 1.25
@@ -22,10 +21,8 @@ def _repeat(repeats: int, surprise: float) -> int:
     return repeats + side if repeats * side > 0 else side
 
 
-class SeriesFilter(Saved):
+class SeriesFilter:
     """`delta` is Rs less the baseline's expectation. `vouched` is its value after the last good sweep."""
-
-    SAVED = "known delta variance vouched repeats scatter"
 
     def __init__(self) -> None:
         self.known = False
@@ -52,13 +49,13 @@ class SeriesFilter(Saved):
         self.delta += gain * surprise
         self.variance = gain * noise
         self.repeats = 0
-        self.scatter.add(abs(surprise) * light)
+        self.scatter.add(surprise * light)
 
     def add_outlier(self, surprise: float, noise: float, light: float, needed: int) -> bool:
         """True if it is the `needed`th in a row, and Rs has been moved to it."""
         self.repeats = _repeat(self.repeats, surprise)
         if abs(self.repeats) < needed:
-            self.scatter.add(abs(surprise) * light)
+            self.scatter.add(surprise * light)
             return False
         self.reset(self.delta + surprise, noise)
         return True
@@ -70,10 +67,8 @@ class SeriesFilter(Saved):
             self.variance += _WANDER * noise
 
 
-class ShuntFilter(Saved):
+class ShuntFilter:
     """The shunt conductance: a part that follows the light, as a cell's does, and a part that does not."""
-
-    SAVED = "line scatter repeats surprise"
 
     def __init__(self, rated: float) -> None:
         self.line = Line(0.003, 0.03, 0.0002)
@@ -92,7 +87,7 @@ class ShuntFilter(Saved):
         surprise = g - line.at(light)
         variance = line.variance(light)
         if variance < noise:
-            self.scatter.add(abs(surprise))
+            self.scatter.add(surprise)
         if surprise * surprise > _OUTLIER * (noise + variance):
             agrees = abs(surprise - self.surprise) < 0.5 * abs(surprise)
             self.repeats = _repeat(self.repeats, surprise)
@@ -104,13 +99,11 @@ class ShuntFilter(Saved):
         self.repeats, self.surprise = 0, 0.0
 
 
-class Hint(Saved):
+class Hint:
     """What the window alone says of a parameter that it barely sees: its bias, and how far to trust it.
 
     Its errors last for hours, so hints never accumulate in a filter. `lean` is their recent mean.
     """
-
-    SAVED = "bias scatter lean"
 
     def __init__(self) -> None:
         self.bias = Line(0.03, 0.02, 0.001)
@@ -127,6 +120,6 @@ class Hint(Saved):
         surprise = self.surprise = step - self.bias.level - self.bias.slope * dim
         noise = _MEAN_TO_SD * self.scatter.value
         noise = self.noise = noise * noise + fit_variance
-        self.lean += 0.1 * (surprise - self.lean)
-        self.scatter.add(abs(surprise))
+        self.lean += 0.25 * (surprise - self.lean)
+        self.scatter.add(surprise)
         return surprise * surprise > _OUTLIER * noise and self.scatter.count > 5

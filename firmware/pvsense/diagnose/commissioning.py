@@ -3,7 +3,6 @@
 from math import sqrt
 
 from pvsense.diagnose.filters import median, spread
-from pvsense.diagnose.saved import Saved
 
 SWEEPS = 10
 _MEDIAN_ERROR = 1.25 / sqrt(SWEEPS)
@@ -15,13 +14,10 @@ _FAIR_LIGHT = 0.3
 _PATIENCE = 1500  # scans in fair light
 
 
-class Commissioning(Saved):
+class Commissioning:
     """Each list has an entry for each accepted sweep, and is emptied at the end."""
 
-    SAVED = "done waited bright idealities series series_per_ideality shunts dims temperatures"
-
     def __init__(self) -> None:
-        self.done = False
         self.waited = 0
         self.bright = 0  # how many scans in a row, up to two, had good light
         self._clear()
@@ -33,22 +29,26 @@ class Commissioning(Saved):
         self.shunts: "list[float]" = []
         self.dims: "list[float]" = []
         self.temperatures: "list[float]" = []
+        self.knees: "list[float]" = []
 
     def see_light(self, peak_current: float) -> None:
         self.waited += peak_current > _FAIR_LIGHT
         enough = _GOOD_LIGHT if self.waited < _PATIENCE else _FAIR_LIGHT
         self.bright = min(self.bright + 1, 2) if peak_current > enough else 0
 
-    def add(self, a0: float, rs: float, rs_per_a0: float, g: float, dim: float, t: float) -> None:
+    def add(
+        self, a0: float, rs: float, rs_per_a0: float, g: float, dim: float, t: float, knee: float
+    ) -> None:
         self.idealities.append(a0)
         self.series.append(rs)
         self.series_per_ideality.append(rs_per_a0)
         self.shunts.append(g)
         self.dims.append(dim)
         self.temperatures.append(t)
+        self.knees.append(knee)
 
     def finish(self) -> "tuple[float, ...]":
-        """The error of the ideality; Rs, its error and the shunt; and the dimness and t that they hold at."""
+        """The ideality's error; Rs, its error and the shunt; the dimness and t of those; the knee."""
         a0 = median(self.idealities)
         # Each sweep's Rs, as it would have been with the common ideality.
         series = [
@@ -61,7 +61,7 @@ class Commissioning(Saved):
             median(self.shunts),
             median(self.dims),
             median(self.temperatures),
+            sqrt(max(median(self.knees), 0.0)),
         )
-        self.done = True
         self._clear()
         return result

@@ -1,7 +1,5 @@
 """Small recursive estimators that the diagnosis is built from."""
 
-from pvsense.diagnose.saved import Saved
-
 
 def median(values: "list[float]") -> float:
     ordered = sorted(values)
@@ -14,10 +12,8 @@ def spread(values: "list[float]") -> float:
     return 1.4826 * median([abs(value - middle) for value in values])
 
 
-class Scale(Saved):
+class Scale:
     """A running mean of magnitudes over about `memory` values, which one wild value barely moves."""
-
-    SAVED = "value count"
 
     def __init__(self, guess: float, memory: int = 100) -> None:
         self.value = guess
@@ -25,6 +21,8 @@ class Scale(Saved):
         self._memory = memory
 
     def add(self, size: float) -> None:
+        if size < 0.0:
+            size = -size
         if self.count < self._memory:
             self.count += 1
         value = self.value
@@ -33,10 +31,8 @@ class Scale(Saved):
         self.value = value + (size - value) / self.count
 
 
-class Line(Saved):
+class Line:
     """A Kalman filter for y = level + slope·x, in which the level wanders by `wander` a measurement."""
-
-    SAVED = "level slope level_var slope_var covariance"
 
     def __init__(self, level_sd: float, slope_sd: float, wander: float) -> None:
         self.level = self.slope = self.covariance = 0.0
@@ -45,12 +41,14 @@ class Line(Saved):
         self._wander = wander * wander
 
     def variance(self, x: float) -> float:
-        return abs(self.level_var + x * (2.0 * self.covariance + x * self.slope_var))
+        variance = self.level_var + x * (2.0 * self.covariance + x * self.slope_var)
+        return variance if variance > 0.0 else -variance
 
     def at(self, x: float) -> float:
         return self.level + self.slope * x
 
-    def add(self, x: float, y: float, variance: float) -> None:
+    def add(self, x: float, y: float, variance: float) -> float:
+        """Returns how far `y` was from the line."""
         self.level_var += self._wander
         self.slope_var += self._wander
         surprise = y - self.at(x)
@@ -64,6 +62,7 @@ class Line(Saved):
         self.level_var -= level_gain * to_level
         self.slope_var -= slope_gain * to_slope
         self.covariance -= level_gain * to_slope
+        return surprise
 
 
 def ridge(xx: float, xz: float, zz: float, xy: float, zy: float) -> "tuple[float, float, float]":

@@ -67,7 +67,10 @@ class Fitter:
         return [source, clamp(t, TEMP), rs, g, 1.0, 0.0]
 
     def fit(self, law: "Law", x: "list[float]", free: int, watched: int = 0) -> bool:
-        """Fit the set `free` of `x` in place. If `x` led nowhere, try once more from the datasheet."""
+        """Fit the set `free` of `x` in place. If `x` led nowhere, try once more from the datasheet.
+
+        After True, the kernel has the covariance of all of `free`, even where a bound held some.
+        """
         solver = self.solver
         freedom = self.scan.count - _PARAMETER_COUNT[free] - (self.drift > 0)
         free |= self.drift
@@ -79,7 +82,7 @@ class Fitter:
             x[:] = self.start(law, self.start(law, 1.0, rs, g)[TEMP], rs, g)
             found = solver.fit(law, x, free, watched, MAX_PASSES - _WARM_PASSES)
         self.rms = sqrt(solver.cost / (freedom if freedom > 0 else 1)) + 1e-6
-        return found
+        return found and (not solver.held or self.kernel.solve(free) >= 0.0)
 
     def noise(self) -> float:
         """The part of the residual that changes from one sample to the next, which a shape does not."""

@@ -1,7 +1,6 @@
 """The verdict. Nothing is named until it has lasted and sweeps have confirmed it."""
 
 from pvsense.diagnose.record import BYPASS_DIODE, LEARNING, OK, SERIES_RESISTANCE, SHADED, SHUNTED
-from pvsense.diagnose.saved import Saved
 
 # Thresholds, in units of Voc and Isc, where 0.01 of either costs about 1 % of the power.
 LEAST_STEP = 0.004
@@ -11,10 +10,8 @@ LEAST_SHUNT = 0.025
 _RECENT_SCANS = 200.0
 
 
-class Alarm(Saved):
+class Alarm:
     """On after `scans` that show the fault, `sweeps` of them sweeps; off after `calm` that do not."""
-
-    SAVED = "on seen confirmed calm"
 
     def __init__(self, scans: int, sweeps: int, calm: int) -> None:
         self.on = False
@@ -41,10 +38,8 @@ class Alarm(Saved):
         return self.seen * self._sweeps >= self._scans * self.confirmed + 2 * self._sweeps
 
 
-class Health(Saved):
+class Health:
     """`recent` follows ΔRs slowly, so that a step stands out against it. The reported ΔRs never uses it."""
-
-    SAVED = "series shunt shade bypass recent lost_volts blocked"
 
     def __init__(self) -> None:
         self.series = Alarm(30, 2, 10)

@@ -1,19 +1,22 @@
-"""The verdict as a sentence for a person: what was seen, and what to check."""
+"""The verdict for a person: what was seen, and what to check. A board holds this only while it is used."""
 
 from pvsense.diagnose import record
 from pvsense.diagnose.commissioning import SWEEPS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from pvsense.diagnose.anchored import Anchored
 
-NO_VERDICT = "This method cannot confirm a fault by a sweep, so it gives no verdict. Use the anchored method."
+_NO_VERDICT = "This method cannot confirm a fault by a sweep, so it gives no verdict. Use method anchored."
 
 
 def sentence(verdict: str, method: "Anchored") -> str:
+    """Its figures are those of the last good sweep."""
     rating = method.fitter.rating
     if verdict == record.SERIES_RESISTANCE:
-        delta = method.series.delta
+        delta = method.series.vouched
         return (
             f"Series resistance is {1000 * delta * rating.ohms:.0f} milliohm above its baseline, which costs "
             f"about {100 * delta * rating.imp**2 / rating.fill_factor:.1f} % of the power in full sun. "
@@ -39,3 +42,16 @@ def sentence(verdict: str, method: "Anchored") -> str:
         done = len(method.commissioning.idealities)
         return f"Learning this module: {done} of {SWEEPS} sweeps taken in good, even light."
     return "No fault is seen: series and shunt resistance are at their baselines."
+
+
+def health(verdict: str, method: "Anchored | None") -> "dict[str, Any]":
+    """The verdict, its sentence, and the filtered figures behind it."""
+    report: "dict[str, Any]" = {"health": verdict}
+    report["message"] = sentence(verdict, method) if method else _NO_VERDICT
+    if method and method.baseline.ready:
+        rating = method.fitter.rating
+        report["delta_rs_ohm"] = method.series.delta * rating.ohms
+        report["baseline_rs_stc_ohm"] = (method.baseline.expected(0.0, 1.0) - rating.cable) * rating.ohms
+        report["rsh_stc_ohm"] = rating.ohms / method.shunt.at(1.0)
+        report["ideality"] = method.a0 / rating.thermal
+    return report

@@ -2,7 +2,6 @@
 
 from pvsense.diagnose import quality
 from pvsense.diagnose.record import MISMATCH, NO_FIT, OK, UNSTABLE
-from pvsense.diagnose.saved import Saved
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -21,7 +20,7 @@ STATUS_OF_GRADE = {
 }
 
 
-class Method(Saved):
+class Method:
     """After `run`: `status` and, if that is ok, the estimates and their variances, in the rating's units.
 
     `x` and `rms` are the fit as it passes through the samples, under `law`. `light` is G / 1000 W/m².

@@ -22,8 +22,6 @@ _POWER_LIMITS = (0.0, 0.14, 0.28, 0.42, 0.56, 0.7, 0.8, 0.86, 0.92, 0.98)
 
 
 class Lappalainen2020(Method):
-    SAVED = "windows sweeps t warm_rs g"
-
     def __init__(self, fitter: "Fitter", power_limit: float, half_width: "float | None") -> None:
         super().__init__(fitter, power_limit, half_width)
         self.law = laws.law_2020(fitter.rating)
@@ -36,26 +34,18 @@ class Lappalainen2020(Method):
         found = fitter.fit(law, x, WITH_BOTH)
         residuals = self.sweeps if scan.evidence == SWEEP else self.windows
         self.status = STATUS_OF_GRADE[residuals.grade(fitter, x)]
-        if self.status == OK and not (found and self._find_variances()):
+        if self.status == OK and not found:
             self.status = NO_FIT
         if self.status == OK:
             residuals.learn()
+            self.light_var, self.t_var, self.rs_var, self.g_var = (
+                abs(fitter.kernel.covariance(j, j)) * fitter.rms**2 for j in (SOURCE, TEMP, SERIES, SHUNT)
+            )
             self.rms = fitter.rms
             self.t, self.g = x[TEMP], x[SHUNT]
             self.rs = self.warm_rs = x[SERIES]
             self.light = x[SOURCE] / (self._rated_source(x) + fitter.rating.alpha * (self.t - 1.0))
             yield from self._scale(scan)
-
-    def _find_variances(self) -> bool:
-        fitter = self.fitter
-        kernel = fitter.kernel
-        if fitter.solver.held and kernel.solve(WITH_BOTH | fitter.drift) < 0.0:
-            return False
-        variance = fitter.rms * fitter.rms
-        self.light_var, self.t_var, self.rs_var, self.g_var = (
-            abs(kernel.covariance(j, j)) * variance for j in (SOURCE, TEMP, SERIES, SHUNT)
-        )
-        return True
 
     def _rated_source(self, x: "list[float]") -> float:
         return self.fitter.rating.source
@@ -66,8 +56,6 @@ class Lappalainen2020(Method):
 
 class Lappalainen2023(Lappalainen2020):
     """Rs is scaled to the whole curve's by a quadratic in the power limit (eq. 8 to 10)."""
-
-    SAVED = Lappalainen2020.SAVED + " trained tries bright totals counts quadratic"
 
     def __init__(self, fitter: "Fitter", power_limit: float, half_width: "float | None") -> None:
         super().__init__(fitter, power_limit, half_width)

@@ -1,7 +1,6 @@
 """Judges a fit's residual against what is usual for this module and these sensors."""
 
 from pvsense.diagnose.filters import Scale
-from pvsense.diagnose.saved import Saved
 from pvsense.fit.parameters import DRIFT, SOURCE, TEMP
 from pvsense.model.laws import relative_temperature
 
@@ -27,10 +26,8 @@ _LEAST_DRIFT = 0.002
 _KNOWN_AFTER = 4
 
 
-class Residuals(Saved):
+class Residuals:
     """The usual residual of one kind of scan. A misfit is over `floor`, and `factor` times the usual."""
-
-    SAVED = "usual"
 
     def __init__(self, floor: float, factor: float) -> None:
         self.usual = Scale(0.001)

@@ -5,6 +5,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 VERSION = 1
+METHODS = ("anchored", "lappalainen2020", "lappalainen2023")
 
 # status
 OK = "ok"

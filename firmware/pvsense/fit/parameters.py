@@ -1,7 +1,6 @@
 """The fit's parameters, in units of the string's rated Voc and Isc: their order and their bounds."""
 
-from pvsense.model.laws import relative_temperature
-from pvsense.model.stc import MIN_SERIES, MIN_SHUNT
+from pvsense.model.laws import MIN_SERIES, MIN_SHUNT, relative_temperature
 
 # Indices into a parameter list. A set of parameters is a bit mask, 1 << index.
 SOURCE = 0  # Iph + I0 at the middle of the scan; G follows from it and T

@@ -36,19 +36,24 @@ def from_parameters(iph: float, i0: float, a: float, rs: float, rsh: float) -> "
     return iph + i0, -a * log(i0), a, rs, 1.0 / rsh
 
 
-def power_peak(vd: float, source: float, u: float, a: float, rs: float, g: float) -> "tuple[float, float]":
-    """Voltage and current of maximum power, by Newton's method from the diode voltage `vd` near it."""
-    for _ in range(12):
-        diode = exp((vd - u) / a)
+def power_peak(source: float, u: float, a: float, rs: float, g: float) -> "tuple[float, float]":
+    """Voltage and current of maximum power.
+
+    dP/dV is nearly a straight line in the diode's current, so one Newton step in that usually does.
+    """
+    diode = 1.25 * a * source / u
+    if source * rs > 0.4 * u:  # so resistive that the peak lies near half of Voc
+        diode += source - 0.4 * u / rs
+    vd = u + a * log(diode)
+    for _ in range(20):
         i = source - diode - g * vd
-        bend = diode / a
-        slope = bend + g
-        drop = i * rs
-        lever = vd - drop - drop
-        # dP/dvd = i − slope·lever
-        step = (i - slope * lever) / (bend * lever / a + 2.0 * slope * (1.0 + rs * slope))
-        if abs(step) < 0.05 * a:
-            i -= step * slope
-            return vd + step - i * rs, i
-        vd += max(-a, min(a, step))
-    return vd - drop, i
+        slope = diode / a + g
+        lever = vd - 2.0 * i * rs
+        share = (i - slope * lever) / (2.0 * a * slope * (1.0 + rs * slope) + diode * lever / a)
+        share = 1.0 + share if share > -0.9 else 0.1
+        diode *= share
+        vd += a * log(share)
+        if 0.8 < share < 1.25:
+            break
+    i = source - diode - g * vd
+    return vd - i * rs, i

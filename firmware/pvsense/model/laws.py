@@ -8,15 +8,23 @@ With t = T / 298.15 K, each method's law for I0 comes to the same form for the d
 
 from math import log
 
-from pvsense.model import stc
 from pvsense.model.diode import voltage
-from pvsense.model.stc import BAND_GAP, T_STC, THERMAL_VOLTS, ZERO_CELSIUS
+from pvsense.unload import unload
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from pvsense.model.module import Module
 
-BAND_GAP_PER_KELVIN = -0.000277
+G_STC = 1000.0
+T_STC = 298.15
+ZERO_CELSIUS = 273.15
+THERMAL_VOLTS = 0.025692579  # k·T/q at STC
+BAND_GAP = 1.121  # eV, crystalline silicon
+_BAND_GAP_PER_KELVIN = -0.000277
+
+# The least series resistance and shunt conductance worth telling from none, in units of Voc and Isc.
+MIN_SERIES = 0.001
+MIN_SHUNT = 5e-5
 
 
 def celsius(t: float) -> float:
@@ -31,6 +39,9 @@ class Rating:
     """The string's units, and its STC circuit in them. `rs` includes the cable."""
 
     def __init__(self, module: "Module") -> None:
+        from pvsense.model import stc
+
+        unload("pvsense.model.stc")
         circuit = stc.parameters(module)
         self.volts = module.voc * module.modules_in_series
         self.amps = module.isc
@@ -68,7 +79,7 @@ class Law:
 
 
 def _band_gap_law(rating: Rating, exponent_a: float) -> Law:
-    gap = BAND_GAP / THERMAL_VOLTS * (1.0 - BAND_GAP_PER_KELVIN * T_STC)
+    gap = BAND_GAP / THERMAL_VOLTS * (1.0 - _BAND_GAP_PER_KELVIN * T_STC)
     a0, u0 = (rating.a, rating.u) if rating.own_circuit else (rating.explicit_a, 1.0)
     return Law(a0, u0, u0 - exponent_a * gap, 3.0 * exponent_a)
 

@@ -3,20 +3,11 @@
 from math import exp, log
 
 from pvsense.model.lambert import omega
+from pvsense.model.laws import BAND_GAP, MIN_SERIES, MIN_SHUNT, T_STC, THERMAL_VOLTS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from pvsense.model.module import Module
-
-G_STC = 1000.0
-T_STC = 298.15
-ZERO_CELSIUS = 273.15
-THERMAL_VOLTS = 0.025692579  # k·T/q at STC
-BAND_GAP = 1.121  # eV, crystalline silicon
-
-# The least series resistance and shunt conductance worth telling from none, in units of Voc and Isc.
-MIN_SERIES = 0.001
-MIN_SHUNT = 5e-5
 
 
 def diode_factor(module: "Module", band_gap: float = BAND_GAP) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from pvsense.model.module import Module
-from pvsense.model.stc import BAND_GAP
+from pvsense.model.laws import BAND_GAP
 from pvsense_host.curve import Floats
 from pvsense_host.modules.circuit import (
     BOLTZMANN_EV,

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from pvsense.diagnose.history import LEAST_READINGS, History
+from pvsense.diagnose import days as firmware
+from pvsense.diagnose.history import Trend
 from pvsense_host.report.series import DAY_S, GOOD_LIGHT_W_M2, Record, Series, median
 
 _STC_KELVIN = 298.15
@@ -19,7 +20,7 @@ def daily_means(series: Series) -> dict[int, tuple[float, float]]:
     usable &= series.column("irradiance_w_m2") > GOOD_LIGHT_W_M2
     found, which, counts = np.unique(days[usable], return_inverse=True, return_counts=True)
     means = [np.bincount(which, values[usable], len(found)) / counts for values in (celsius, delta)]
-    least = 1 if series.sampled or series.stride > 1 else LEAST_READINGS
+    least = 1 if series.sampled or series.stride > 1 else firmware.LEAST_READINGS
     own = {int(day): (means[0][k], means[1][k]) for k, day in enumerate(found) if counts[k] >= least}
     return dict(sorted((series.days if len(series.days) >= len(own) / 2 else own).items()))
 
@@ -29,7 +30,8 @@ def yearly_trend(series: Series) -> Record | None:
         return series.trend
     amps = series.column("imp_a") * 1000 / np.maximum(series.column("irradiance_w_m2"), 1)
     ohms = _VOC_ISC_PER_VMP_IMP * median(series.column("vmp_v") / np.maximum(amps, 1e-6))
-    history = History(ohms := ohms if math.isfinite(ohms) and ohms > 1e-3 else 3.0)
+    ohms = ohms if math.isfinite(ohms) and ohms > 1e-3 else 3.0
+    trend = Trend()
     for day, (celsius, delta) in daily_means(series).items():
-        history.trend.add(day, float(celsius - 25) / _STC_KELVIN, float(delta) / ohms)
-    return history.yearly_trend()
+        firmware.add_day(trend, day, float(celsius - 25) / _STC_KELVIN, float(delta) / ohms)
+    return firmware.yearly_trend(trend, ohms)
