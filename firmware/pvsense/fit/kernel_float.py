@@ -5,10 +5,13 @@ from math import log
 from pvsense.fit.parameters import (
     AT_BOUND,
     COUNT,
+    DIM,
     DRIFT,
     IDEALITY,
     LAW_LOWER,
     LAW_UPPER,
+    LINEAR,
+    LINEAR_IF_DIM,
     LOWER,
     MAX_CURRENT,
     MAX_TEMP_STEP,
@@ -158,7 +161,9 @@ class FloatKernel:
             if step:
                 share = min(share, ((UPPER if step > 0.0 else LOWER)[j] - self._point[j]) / step)
         self._trial = _bounded([x + share * step for x, step in zip(self._point, self.step)])
-        return int(min(1000.0, max(map(abs, self.step)) / SMALL_STEP)) or int(share < 1.0)
+        linear = LINEAR if self._point[SOURCE] >= DIM else LINEAR_IF_DIM
+        size = max(abs(step) / (4 if linear >> j & 1 else 1) for j, step in enumerate(self.step))
+        return int(min(1000.0, size / SMALL_STEP)) or int(share < 1.0)
 
     def finish(self, stepped: bool) -> None:
         """Into `result`: the best point or the one a step on, followed by its sum of squares."""

@@ -23,6 +23,10 @@ LAW_LOWER = (0.01, 0.5, -3.0, 0.0)
 LAW_UPPER = (0.3, 1.5, 0.5, 1.2)
 
 SMALL_STEP = 2e-3  # a step below this in every parameter is in the linear range
+DIM = 0.375
+# These may step four times as far within it: the current is all but linear in the source, and Rs matters
+# only as far as current flows. The second set is for a source below `DIM`.
+LINEAR, LINEAR_IF_DIM = 1 << SOURCE | 1 << DRIFT, 1 << SERIES
 MAX_TEMP_STEP = 0.07  # 21 K, which moves the knee by about its own width
 AT_BOUND = 1e-6
 UNIT_DAMPING = 24  # a damping level n > 0 is a Marquardt λ of 2 ** (n − UNIT_DAMPING); level 0 is none

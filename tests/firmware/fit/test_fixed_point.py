@@ -81,7 +81,7 @@ def test_the_checks_do_see_an_overflow():
     kernel = CheckedKernel()
     kernel.load(samples([(1.5, 0.0)] * 5), 1.0, 1.0)
     kernel.start(Law(0.01, 0.5, -3.0, 0.0), [1.0, 1.0, 0.1, 0.01, 1.0, 0.0])
-    kernel._volts[0] = 30 * ONE
+    kernel._table[7] = 30 * ONE
     with pytest.raises(AssertionError, match="overflows"):
         kernel.evaluate(63)
 
@@ -114,7 +114,7 @@ def test_logarithm(x):
 @given(st.floats(-3.9, 3.9), st.floats(0.01, 45_000))
 def test_floats_into_fixed_point(value, unit):
     floats, scale, fixed = array("f", [value * unit]), array("f", [1 / unit]), array("i", [0])
-    arithmetic.to_fixed(floats, fixed, scale, 1)
+    arithmetic.to_fixed(floats, fixed, scale, 1, 0, 1)
     assert fixed[0] == pytest.approx(floats[0] * scale[0] * ONE, abs=2)
 
 

@@ -60,8 +60,8 @@ def logarithm(x: int, powers: ptr32) -> int:
 
 
 @micropython.viper
-def to_fixed(floats: ptr32, fixed: ptr32, scale: ptr32, n: int) -> object:
-    """`n` floats times the positive float `scale[0]`, into Q26.
+def to_fixed(floats: ptr32, fixed: ptr32, scale: ptr32, n: int, start: int, apart: int) -> object:
+    """`n` floats times the positive float `scale[0]`, into Q26 words that lie `apart` from `start` on.
 
     Anything from 4 up may saturate at 8. A NaN becomes −8.
     """
@@ -84,7 +84,7 @@ def to_fixed(floats: ptr32, fixed: ptr32, scale: ptr32, n: int) -> object:
                 value * low + (bits & 4095) * high + (low * (bits & 4095) >> 12) >> 7
             )
             value >>= shift
-        fixed[n] = 0 - value if bits < 0 else value
+        fixed[start + n * apart] = 0 - value if bits < 0 else value
     return None
 
 

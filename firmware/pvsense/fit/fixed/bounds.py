@@ -8,35 +8,50 @@ import sys
 from pvsense.fit.fixed.arithmetic import multiply, reciprocal
 
 if sys.implementation.name != "micropython":
-    from pvsense.fit.fixed.viper_cpython import const, micropython, ptr32
+    from pvsense.fit.fixed.viper_cpython import const, micropython, ptr32, uint
 
 _LOW = const(8191)
 _ONE = const(1 << 26)
+_DIM = const(3 << 23)  # `parameters.DIM`
+_SOURCE = const(0)
 _TEMP = const(1)
+_LINEAR = const(0b100001)
+_LINEAR_IF_DIM = const(0b100)
 _COUNT = const(6)
+_VOLTS = const(7)
+_AMPS = const(8)
+_ROW_BYTES = const(36)
 _STEP = const(42)  # the last row of a matrix of `equations`, and its exponents
 _STEP_EXPONENT = const(91)
 
 
 @micropython.viper
-def survey(volts: ptr32, amps: ptr32, limits: ptr32, count: int) -> int:
+def survey(row: ptr32, limits: ptr32, count: int) -> int:
     """The indices of peak power and of the lowest and highest voltage, ten bits each; −1 if out of range."""
     peak = lowest = highest = n = 0
     most = -1 << 29
+    low = high = row[_VOLTS]
     while n < count:
-        v = volts[n]
-        i = amps[n]
+        v = row[_VOLTS]
+        i = row[_AMPS]
         if v < limits[0] or v > limits[1] or i < limits[2] or i > limits[3]:
             return -1
         power = (v >> 13) * (i >> 13) + ((v >> 13) * (i & _LOW) + (v & _LOW) * (i >> 13) >> 13)
         if power > most:
             most = power
             peak = n
-        if v < volts[lowest]:
+        if v < low:
+            low = v
             lowest = n
-        elif v > volts[highest]:
+        elif v > high:
+            high = v
             highest = n
+        row = ptr32(uint(row) + _ROW_BYTES)
         n += 1
+    n = 9 * (0 - count & 3)  # the rows that fill the table up
+    while n:
+        n -= 1
+        row[n] = 0
     return peak | lowest << 10 | highest << 20
 
 
@@ -86,6 +101,7 @@ def advance(trial: ptr32, work: ptr32, point: ptr32, limits: ptr32, small: int, 
 
     share = _ONE
     largest = 0
+    linear = _LINEAR if point[_SOURCE] >= _DIM else _LINEAR_IF_DIM
     j = 0
     while j < _COUNT:
         step = work[_STEP + j]
@@ -99,8 +115,9 @@ def advance(trial: ptr32, work: ptr32, point: ptr32, limits: ptr32, small: int, 
                 room = point[j] - limits[j + j]
             if j == _TEMP and room > max_temp_step:
                 room = max_temp_step
-            if size > largest:
-                largest = size
+            reach = size >> (linear >> j & 1) * 2
+            if reach > largest:
+                largest = reach
             if size > room:
                 while size < 1 << 26:
                     size <<= 1

@@ -4,7 +4,7 @@ With k = 1 + rs·g, and d the diode's current over k, the single-diode equation 
 
     i = (source − g·v)/k − d,   ln d = z − c·d,   z = (v + rs·source − k·u)/(a·k) − ln k,   c = rs/a
 
-so that c·d = W(c·exp z). `rows` holds a row of `count` words for each parameter, then the residuals.
+so that c·d = W(c·exp z).
 """
 
 import gc
@@ -15,7 +15,7 @@ from pvsense.fit.fixed.arithmetic import POWERS, logarithm, multiply, reciprocal
 from pvsense.model.lambert import log_omega
 
 if sys.implementation.name != "micropython":
-    from pvsense.fit.fixed.viper_cpython import const, micropython, ptr32
+    from pvsense.fit.fixed.viper_cpython import const, micropython, ptr32, uint
 
 _LOW = const(8191)
 _ONE = const(1 << 26)
@@ -36,6 +36,15 @@ _A0 = const(6)
 _U0 = const(7)
 _SLOPE = const(8)
 _BEND = const(9)
+
+# The words of a row, after a column for each parameter. `diode` leaves its results in the first three.
+_RESIDUAL = const(6)
+_VOLTS = const(7)
+_AMPS = const(8)
+_ROW_BYTES = const(36)
+_GAIN = const(0)  # ∂i/∂source, Q15
+_D = const(1)
+_LOG_DIODE = const(2)  # ln(k·d), Q20
 
 # The words of `terms`, which hold for a whole pass. Q26 unless noted.
 _OFFSET = const(0)  # rs·source − k·u
@@ -69,6 +78,7 @@ def _table() -> "array[int]":
 
 
 LOG_W = _table()
+del _table
 
 
 @micropython.viper
@@ -110,17 +120,16 @@ def prepare(terms: ptr32, trial: ptr32) -> int:
 
 
 @micropython.viper
-def diode(terms: ptr32, rows: ptr32, volts: ptr32, count: int, table: ptr32, powers: ptr32) -> object:
-    """Leaves ∂i/∂source (Q15), d, and ln(k·d) (Q20) in the first three rows, for `derivatives`."""
+def diode(terms: ptr32, row: ptr32, count: int, table: ptr32, powers: ptr32) -> object:
+    """Solve for the diode's current at each sample."""
     drift = 0 - (terms[_OFFSET_DRIFT] << 4)  # Q30, so that a long scan gathers no rounding
     pace = (terms[_OFFSET_DRIFT] << 5) // (count - 1)
     per_ak_high = terms[_PER_AK] >> 13
     per_ak_low = terms[_PER_AK] & _LOW
     c_high = terms[_C] >> 13
     c_low = terms[_C] & _LOW
-    n = 0
-    while n < count:
-        z = volts[n] + terms[_OFFSET] + (drift >> 4)
+    while count:
+        z = row[_VOLTS] + terms[_OFFSET] + (drift >> 4)
         drift += pace
         z = (z >> 13) * per_ak_high + ((z >> 13) * per_ak_low + (z & _LOW) * per_ak_high >> 13) - terms[_LN_K]
         if z < _FAINTEST:
@@ -152,32 +161,33 @@ def diode(terms: ptr32, rows: ptr32, volts: ptr32, count: int, table: ptr32, pow
         curve = growth * growth >> 21
         growth += curve * damper >> 15
         guess += growth - curve
-        rows[n] = (terms[_PER_K] << 4) // (_ONE_Q20 + z - guess >> 5)
-        rows[n + count] = d + ((d >> 12) * growth + ((d & 4095) * growth >> 12) >> 8)
-        rows[n + count + count] = guess + terms[_LN_K]
-        n += 1
+        row[_GAIN] = (terms[_PER_K] << 4) // (_ONE_Q20 + z - guess >> 5)
+        row[_D] = d + ((d >> 12) * growth + ((d & 4095) * growth >> 12) >> 8)
+        row[_LOG_DIODE] = guess + terms[_LN_K]
+        row = ptr32(uint(row) + _ROW_BYTES)
+        count -= 1
     return None
 
 
 @micropython.viper
-def derivatives(terms: ptr32, rows: ptr32, volts: ptr32, amps: ptr32, count: int, columns: int) -> object:
+def derivatives(terms: ptr32, row: ptr32, count: int, columns: int) -> object:
     """Turns what `diode` left into the residuals, the first three columns and any others in the set."""
     drift = 0 - (terms[_DRIFT_K] << 4)
     pace = (terms[_DRIFT_K] << 5) // (count - 1)
     time = -1 << 29
     tick = _LARGEST // (count - 1)
-    n = 0
-    while n < count:
-        gain = rows[n]
-        rows[n] = gain << 11
-        d = rows[n + count]
-        log_diode = rows[n + count + count]
-        a = volts[n]
+    while count:
+        gain = row[_GAIN]
+        row[_SOURCE] = gain << 11
+        d = row[_D]
+        log_high = row[_LOG_DIODE] >> 7
+        log_low = row[_LOG_DIODE] << 6 & _LOW
+        a = row[_VOLTS]
         b = terms[_SHUNT_K]
         leak = (a >> 13) * (b >> 13) + ((a >> 13) * (b & _LOW) + (a & _LOW) * (b >> 13) >> 13)
         i = terms[_SOURCE_K] + (drift >> 4) - leak - d
         drift += pace
-        rows[n + 6 * count] = amps[n] - i
+        row[_RESIDUAL] = row[_AMPS] - i
 
         b = terms[_K_PER_A]
         a = (d >> 13) * (b >> 13) + ((d >> 13) * (b & _LOW) + (d & _LOW) * (b >> 13) >> 13)
@@ -186,30 +196,29 @@ def derivatives(terms: ptr32, rows: ptr32, volts: ptr32, amps: ptr32, count: int
         low = per_u & _LOW
 
         b = terms[_A_PER_T]
-        a = (log_diode >> 7) * (b >> 13) + (
-            (log_diode >> 7) * (b & _LOW) + (log_diode << 6 & _LOW) * (b >> 13) >> 13
-        )
-        a += terms[_U_PER_T]
-        rows[n + count] = (a >> 13) * high + ((a >> 13) * low + (a & _LOW) * high >> 13)
+        a = log_high * (b >> 13) + (log_high * (b & _LOW) + log_low * (b >> 13) >> 13) + terms[_U_PER_T]
+        row[_TEMP] = (a >> 13) * high + ((a >> 13) * low + (a & _LOW) * high >> 13)
 
         b = terms[_G]
         a = 0 - per_u - (b >> 15) * gain - ((b & 32767) * gain >> 15)
-        rows[n + count + count] = (a >> 13) * (i >> 13) + (
-            (a >> 13) * (i & _LOW) + (a & _LOW) * (i >> 13) >> 13
-        )
+        row[_SERIES] = (a >> 13) * (i >> 13) + ((a >> 13) * (i & _LOW) + (a & _LOW) * (i >> 13) >> 13)
 
         if columns & 1 << _SHUNT:
             b = terms[_RS]
-            a = 0 - volts[n] - (b >> 13) * (i >> 13) - ((b >> 13) * (i & _LOW) + (b & _LOW) * (i >> 13) >> 13)
-            rows[n + _SHUNT * count] = (a >> 15) * gain + ((a & 32767) * gain >> 15)
+            a = (
+                0
+                - row[_VOLTS]
+                - (b >> 13) * (i >> 13)
+                - ((b >> 13) * (i & _LOW) + (b & _LOW) * (i >> 13) >> 13)
+            )
+            row[_SHUNT] = (a >> 15) * gain + ((a & 32767) * gain >> 15)
         if columns & 1 << _IDEALITY:
             b = terms[_A_PER_IDEALITY]
-            a = (log_diode >> 7) * (b >> 13) + (
-                (log_diode >> 7) * (b & _LOW) + (log_diode << 6 & _LOW) * (b >> 13) >> 13
-            )
-            rows[n + _IDEALITY * count] = (a >> 13) * high + ((a >> 13) * low + (a & _LOW) * high >> 13)
+            a = log_high * (b >> 13) + (log_high * (b & _LOW) + log_low * (b >> 13) >> 13)
+            row[_IDEALITY] = (a >> 13) * high + ((a >> 13) * low + (a & _LOW) * high >> 13)
         if columns & 1 << _DRIFT:
-            rows[n + _DRIFT * count] = (time >> 18) * gain + ((time >> 3 & 32767) * gain >> 15)
+            row[_DRIFT] = (time >> 18) * gain + ((time >> 3 & 32767) * gain >> 15)
             time += tick
-        n += 1
+        row = ptr32(uint(row) + _ROW_BYTES)
+        count -= 1
     return None

@@ -14,13 +14,16 @@ if sys.implementation.name != "micropython":
 _LOW = const(16383)
 _SIZE = const(7)
 _RESIDUAL = const(6)
+_ROW_BYTES = const(36)
+_FOUR_ROWS = const(144)
 _COST = const(48)
 _EXPONENT = const(49)
 _NOTHING = const(-4000)  # the exponent of zero
 _NOISE = const(8)  # a pivot's mantissa that is no more than rounding
 _UNIT_DAMPING = const(24)
 _SCALED_COLUMNS = const(0b10110)  # T, Rs and ideality; see `circuit.prepare`
-MATRIX_WORDS = 98
+_POWERS = const(98)
+MATRIX_WORDS = 105
 
 # Where `spare` keeps the list of rows in use, the pivot's column, and that column over the pivot.
 _COLUMN = const(7)
@@ -29,47 +32,55 @@ SPARE_WORDS = 21
 
 
 @micropython.viper
-def accumulate(rows: ptr32, normal: ptr32, spare: ptr32, count: int, columns: int, power: int) -> bool:
+def accumulate(first: ptr32, second: ptr32, count: int, normal: ptr32, columns: int, power: int) -> bool:
     """Form the equations of the set `columns` in `normal`, unless the cost that it holds is lower.
 
-    A negative cost there stands for none. Each row is left scaled to 20 bits.
+    A negative cost there stands for none. Both pointers come at the table, to be kept in registers. Each
+    column is left rounded to 16 bits, with its power of two in the last words of `normal`.
     """
-    drop = 1  # bits that each product gives up, so that their sum stays below 2²⁹
-    while count - 1 >> drop - 1:
+    table = uint(first)
+    fours = count + 3 >> 2
+    drop = 1  # bits that each sum of four gives up, so that the total stays within 2²⁹
+    while fours - 1 >> drop - 1:
         drop += 1
     columns |= 1 << _RESIDUAL
     j = _RESIDUAL
     while j >= 0:
         if columns >> j & 1:
-            first = ptr32(uint(rows) + (j * count << 2))
+            first = second = ptr32(table + (j << 2))
             top = 1
-            n = count
-            while n:
-                n -= 1
-                a = first[n]
-                top |= a ^ a >> 31
+            count = fours << 1
+            while count:
+                top |= first[0] ^ first[0] >> 31 | first[9] ^ first[9] >> 31
+                first = ptr32(uint(first) + 2 * _ROW_BYTES)
+                count -= 1
             up = 0
             while not top >> 30:
                 top <<= 1
                 up += 1
-            n = count
-            while n:
-                n -= 1
-                first[n] = first[n] << up >> 11
-            spare[j] = (power if _SCALED_COLUMNS >> j & 1 else 0) - 15 - up
+            count = fours << 1
+            while count:
+                second[0] = (second[0] << up >> 15) + 1 >> 1
+                second[9] = (second[9] << up >> 15) + 1 >> 1
+                second = ptr32(uint(second) + 2 * _ROW_BYTES)
+                count -= 1
+            normal[_POWERS + j] = (power if _SCALED_COLUMNS >> j & 1 else 0) - 10 - up
 
             m = j
             while m < _SIZE:
                 if columns >> m & 1:
-                    second = ptr32(uint(rows) + (m * count << 2))
-                    total = count >> 1  # what the last shift loses on average
-                    n = count
-                    while n:
-                        n -= 1
-                        a = first[n]
-                        b = second[n]
-                        total += (a >> 10) * b + ((a & 1023) * b >> 10) >> drop
-                    exponent = spare[j] + spare[m] + 10 + drop
+                    first = ptr32(table + (j << 2))
+                    second = ptr32(table + (m << 2))
+                    total = fours >> 1  # what the last shift loses on average
+                    count = fours
+                    while count:
+                        total += (first[0] * second[0] >> 2) + (first[9] * second[9] >> 2) + (
+                            first[18] * second[18] >> 2
+                        ) + (first[27] * second[27] >> 2) >> drop
+                        first = ptr32(uint(first) + _FOUR_ROWS)
+                        second = ptr32(uint(second) + _FOUR_ROWS)
+                        count -= 1
+                    exponent = normal[_POWERS + j] + normal[_POWERS + m] + 2 + drop
                     if j == _RESIDUAL and normal[_COST] >= 0:
                         limit = normal[_COST] + (normal[_COST] >> 10)
                         shift = exponent - normal[_COST + _EXPONENT]
@@ -182,11 +193,11 @@ def sweep(work: ptr32, spare: ptr32, size: int) -> bool:
 
 
 @micropython.viper
-def differences(rows: ptr32, count: int, changes: int) -> object:
-    """Put the first `changes` steps of the residual where a scan of that length has its residuals."""
-    n = 0
-    while n < changes:
-        at = _RESIDUAL * count + n
-        rows[_RESIDUAL * changes + n] = rows[at + 1] - rows[at]
-        n += 1
+def differences(row: ptr32, count: int, changes: int) -> object:
+    """Replace the residuals by the first `changes` steps from one to the next, followed by zeros."""
+    while count:
+        row[_RESIDUAL] = row[_RESIDUAL + 9] - row[_RESIDUAL] if changes > 0 else 0
+        row = ptr32(uint(row) + _ROW_BYTES)
+        changes -= 1
+        count -= 1
     return None

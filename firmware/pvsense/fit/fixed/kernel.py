@@ -17,7 +17,12 @@ if TYPE_CHECKING:
     from pvsense.model.laws import Law
     from pvsense.scan import Scan
 
-_FIRST_CAPACITY = 64
+_FIRST_CAPACITY = const(52)  # holds the controller's sweep
+
+# Places in a row of the table.
+_VOLTS = const(7)
+_AMPS = const(8)
+_ROW = const(9)
 
 # Places in a matrix of `equations`.
 _STEP = const(42)
@@ -70,23 +75,22 @@ class ViperKernel:
         self._work = _zeros("i", MATRIX_WORDS)
         self._spare = _zeros("i", SPARE_WORDS)
         self._count = 0
-        self._reserve(_FIRST_CAPACITY)
-
-    def _reserve(self, capacity: int) -> None:
-        self._volts, self._amps, self._rows = (_zeros("i", rows * capacity) for rows in (1, 1, 7))
+        self._table = _zeros("i", _ROW * _FIRST_CAPACITY)
 
     def load(self, scan: "Scan", volts: float, amps: float) -> bool:
         count = scan.count
         if not 2 <= count <= len(scan.volts) or count > 512:  # viper checks no index
             raise ValueError("a kernel takes 2 to 512 samples")
-        if count > len(self._volts):
-            self._reserve(count + 15 & -16)
+        if _ROW * count > len(self._table):
+            self._table = self._spare  # let the old one go first
+            self._table = _zeros("i", _ROW * (count + 15 & -16))
+        table = self._table
         if volts != self._units[0] or amps != self._units[1]:
             self._units = (volts, amps)
             self._per_volt[0], self._per_amp[0] = 1.0 / volts, 1.0 / amps
-        to_fixed(scan.volts, self._volts, self._per_volt, count)
-        to_fixed(scan.amps, self._amps, self._per_amp, count)
-        found = survey(self._volts, self._amps, self._sample_limits, count)
+        to_fixed(scan.volts, table, self._per_volt, count, _VOLTS, _ROW)
+        to_fixed(scan.amps, table, self._per_amp, count, _AMPS, _ROW)
+        found = survey(table, self._sample_limits, count)
         if found < 0:
             self._count = 0
             return False
@@ -99,18 +103,19 @@ class ViperKernel:
         f[0], f[1], f[2], f[3], f[4], f[5] = x
         f[6], f[7] = law.a0, law.u0
         f[8], f[9] = law.slope, law.bend  # in pairs, as four at once would make a tuple
-        to_fixed(f, self._trial, self._unscaled, 10)
+        to_fixed(f, self._trial, self._unscaled, 10, 0, 1)
         self._normal[_COST] = -1
         return confine(self._trial, self._limits, 10) and self._count > 0
 
     def _pass(self, columns: int) -> int:
-        power = prepare(self._terms, self._trial)
-        diode(self._terms, self._rows, self._volts, self._count, LOG_W, POWERS)
-        derivatives(self._terms, self._rows, self._volts, self._amps, self._count, columns)
+        terms, table, count = self._terms, self._table, self._count
+        power = prepare(terms, self._trial)
+        diode(terms, table, count, LOG_W, POWERS)
+        derivatives(terms, table, count, columns)
         return power
 
     def evaluate(self, columns: int) -> bool:
-        if not accumulate(self._rows, self._normal, self._spare, self._count, columns, self._pass(columns)):
+        if not accumulate(self._table, self._table, self._count, self._normal, columns, self._pass(columns)):
             return False
         copy(self._point, self._trial, 6)
         return True
@@ -142,9 +147,9 @@ class ViperKernel:
         if not 2 <= count <= self._count:
             raise ValueError("roughness needs from two samples to all")
         self._pass(0)
-        differences(self._rows, self._count, count - 1)
+        differences(self._table, self._count, count - 1)
         self._work[_COST] = -1
-        accumulate(self._rows, self._work, self._spare, count - 1, 0, 0)
+        accumulate(self._table, self._table, self._count, self._work, 0, 0)
         to_floats(self._floats, self._work, _COST, 1, _EXPONENT)
         return self._floats[0]
 

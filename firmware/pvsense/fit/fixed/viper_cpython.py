@@ -13,7 +13,9 @@ class ptr32:
     """A buffer as 32-bit words, whatever its own type. Unlike viper's, it checks each index and value."""
 
     def __init__(self, buffer: Any) -> None:
-        self.words: memoryview = memoryview(getattr(buffer, "words", buffer)).cast("B").cast("i")
+        known = isinstance(buffer, ptr32)
+        self.words: memoryview = buffer.words if known else memoryview(buffer).cast("B").cast("i")
+        self.start: int = buffer.start if known else 0
 
     def __getitem__(self, index: int) -> int:
         return self.words[self._checked(index)]
@@ -21,18 +23,19 @@ class ptr32:
     def __setitem__(self, index: int, value: int) -> None:
         self.words[self._checked(index)] = value
 
-    @staticmethod
-    def _checked(index: int) -> int:
+    def _checked(self, index: int) -> int:
         if index < 0:
             raise IndexError("viper does not count from the end")
-        return index
+        return self.start + index
 
 
 class uint(ptr32):
     """A pointer as an address, to which a count of bytes can be added."""
 
-    def __add__(self, offset: int) -> memoryview:
-        return self.words[offset // 4 :]
+    def __add__(self, offset: int) -> "uint":
+        moved = uint(self)
+        moved.start += offset // 4
+        return moved
 
 
 class micropython:
