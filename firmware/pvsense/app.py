@@ -3,35 +3,40 @@
 import asyncio
 import gc
 
-from pvsense import VERSION
-from pvsense import config as configs
 from pvsense.clock import Clock
 from pvsense.control import boot, states
 from pvsense.control.chores import Chores
-from pvsense.control.controller import Controller
-from pvsense.control.envelope import Envelope
-from pvsense.control.loop import Loop
+from pvsense.control.loop import PERIOD_MS, Loop
 from pvsense.control.memory import Memory
-from pvsense.drivers import board as boards
-from pvsense.drivers import system
-from pvsense.drivers.converter import FULL_DUTY
-from pvsense.drivers.hardware import Hardware
-from pvsense.scan import ANCHOR, SWEEP, WINDOW
 from pvsense.ticks import sleep_ms, ticks_add, ticks_diff, ticks_ms
+from pvsense.unload import unload
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
+    from pvsense.control.controller import Controller
     from pvsense.scan import Scan
     from pvsense.store import Store
 
     Document = dict[str, Any]
 
-_PERIOD_MS = 25
 _IDLE_PERIOD_MS = 250
-_NEED_RESTART = ("wifi", "mqtt", "ntp", "http", "device")
+
+
+def _setup() -> "Any":
+    from pvsense.control import setup
+
+    unload("pvsense.control.setup")
+    return setup
+
+
+def _status() -> "Any":
+    from pvsense.control import status
+
+    unload("pvsense.control.status")
+    return status
 
 
 class App:
@@ -52,24 +57,11 @@ class App:
         self.last_scan: "Scan | None" = None
         self._tasks: "list[Any]" = []
         self._restart_at: "int | None" = None
-        self._load()
-        self.device = (self.config and self.config["device"]["id"]) or system.unique_id()
+        self.device = ""
         self.memory = Memory(self)
         self.chores = Chores(self)
+        _setup().load(self)
         self.loop = Loop(self.hardware, watchdog, self.memory.energy)
-
-    def _load(self) -> None:
-        calibration = self.attempt("calibration", self.store.load, "calibration")
-        try:
-            self.board = boards.load()
-            self.hardware = Hardware(self.board, calibration)
-            self.board = self.hardware.board  # without the wiring, which is no longer needed
-            stored = self.store.load("config")
-            if stored is None:
-                raise ValueError("there is no config: run pvsense flash, or set module")
-            self.config = configs.validate(stored, self.board)
-        except (ValueError, OSError) as error:
-            self.problem = str(error)
 
     @property
     def controller(self) -> "Controller | None":
@@ -86,13 +78,7 @@ class App:
     async def run(self) -> None:
         """Returns when the board should be reset."""
         loop, chores = self.loop, self.chores
-        self._build_estimator()
-        self._build_controller()
-        loop.feed()
-        self.attempt("console", self._start_console)
-        if self.mode == boot.NORMAL and self.config and self.config["wifi"]["ssid"]:
-            loop.feed()
-            self.attempt("network", self._start_network)
+        _setup().start(self)
         gc.threshold(-1)  # type: ignore[attr-defined]  # main.py set it for the imports
         while self._restart_at is None or ticks_diff(self._restart_at, ticks_ms()) > 0:
             loop.step()
@@ -102,40 +88,11 @@ class App:
                 self.failed("chores", error)
             controller = loop.controller
             busy = chores.job or (controller and (controller.duty or controller.resuming))
-            await sleep_ms(max((_PERIOD_MS if busy else _IDLE_PERIOD_MS) - loop.since_step_ms(), 0))
+            await sleep_ms(max((PERIOD_MS if busy else _IDLE_PERIOD_MS) - loop.since_step_ms(), 0))
 
-    def _start_console(self) -> None:
-        from pvsense.link import console
-
-        console.start(self)
-
-    def _start_network(self) -> None:
-        from pvsense.link import network
-
-        network.start(self)
-
-    def _build_estimator(self) -> None:
-        if self.config and self.mode == boot.NORMAL:
-            self.attempt("diagnosis", self.memory.build_estimator, self.config)
-
-    def _build_controller(self) -> None:
-        old = self.controller
-        self.loop.use(None)
-        if not self.config:
-            return
-        self.clock.utc_offset_s = int(3600 * self.config["device"]["utc_offset_h"])
-        try:
-            envelope = Envelope(self.config, self.board, self.hardware.converter.duty_step / FULL_DUTY)
-        except configs.ConfigError as error:
-            self.problem = str(error)
-            return
-        self.problem = None
-        if self.mode != boot.SAFE:
-            controller = Controller(envelope)
-            if old:
-                controller.limits.continue_from(old.limits)
-            self.loop.use(controller)
-            self.pass_wish()
+    def rebuild_estimator(self, fresh: bool) -> None:
+        with self.loop:
+            _setup().build_estimator(self, fresh)
 
     def pass_wish(self) -> None:
         """Tell the controller what the estimator would like next."""
@@ -149,14 +106,6 @@ class App:
             return self.controller.state
         return states.SAFE_MODE if self.mode == boot.SAFE else states.UNCONFIGURED
 
-    def _message(self) -> "str | None":
-        controller, state = self.controller, self.state()
-        if state == states.SAFE_MODE:
-            return f"{self.ledger.failures} boots in a row failed, so the converter is off. See last_error."
-        if not controller:
-            return f"The converter is off: {self.problem}."
-        return controller.fault if state == states.SENSOR_FAULT else states.explain(state)
-
     def power_w(self) -> "float | None":
         controller = self.controller
         if not (controller and self.loop.measured):
@@ -164,46 +113,11 @@ class App:
         return max(controller.watts, 0.0) if controller.duty else 0.0
 
     def status(self) -> "Document":
-        controller, state = self.controller, self.state()
-        read = controller if self.loop.measured else None
-        return {
-            "device": self.device,
-            "version": VERSION,
-            "boot": self.boot,
-            "mode": self.mode,
-            "state": state,
-            "limit": state if state in states.LIMITS else None,
-            "message": self._message(),
-            "stage": controller and controller.limits.charger.stage,
-            "volts": read and read.volts,
-            "amps": read and read.amps,
-            "power_w": self.power_w(),
-            "output_volts": read and read.out_volts,
-            "output_amps": read and read.out_amps,
-            "board_temp_c": self.loop.board_temp_c,
-            "duty": controller.duty if controller else 0.0,
-            "energy_wh": self.memory.energy_wh(),
-            "uptime_s": self.clock.uptime_s,
-            "time": self.clock.iso(),
-            "scans": self.chores.scans,
-            "health": self.last_record and self.last_record["health"],
-            "kernel": self.estimator and self.estimator.kernel.name,
-            "errors": dict(self.errors),
-            "last_error": self.last_error,
-            "longest_stall_ms": max(self.loop.longest_gap_ms - _PERIOD_MS, 0),
-            "network": self.network and self.attempt("network", self.network.status),
-        }
+        return _status().report(self)
 
     def request(self, evidence: str) -> None:
         """Scan as soon as possible; the record comes to the subscribers."""
-        if evidence not in (WINDOW, ANCHOR, SWEEP):
-            raise ValueError(f"a scan is a {WINDOW}, an {ANCHOR} or a {SWEEP}")
-        controller, state = self.controller, self.state()
-        if not controller or not (controller.can_scan() or controller.resuming or state == states.STARTING):
-            raise ValueError(f"cannot scan in state {state}. {self._message() or ''}")
-        if not self.estimator:
-            raise ValueError(f"diagnosis is not running ({self.mode} mode; {self.last_error})")
-        controller.schedule.request(evidence)
+        _status().request(self, evidence)
 
     def subscribe(self, callback: "Callable[[Document], None]") -> None:
         """Have every record passed to `callback`, which must return within 20 ms."""
@@ -232,24 +146,12 @@ class App:
     async def idle(self) -> None:
         """Wait until the estimator is between scans."""
         while self.estimating:
-            await sleep_ms(_PERIOD_MS)
+            await sleep_ms(PERIOD_MS)
 
     def apply_config(self, given: "Document") -> bool:
         """Check, save and take up a config. Returns whether part of it waits for a restart."""
-        if not self.hardware:
-            raise ValueError(self.problem)
-        old, new = self.config, configs.validate(given, self.board)
         with self.loop:
-            self.store.save("config", new)
-            self.attempt("chores", self.chores.finish)
-            self.config = new
-            if not old or old["module"] != new["module"] or old["estimator"] != new["estimator"]:
-                self.memory.save_estimator(only_if_unsaved=True)
-                self._build_estimator()
-            self._build_controller()
-        if not old:
-            return bool(new["wifi"]["ssid"] or new["device"]["id"])
-        return any(old[section] != new[section] for section in _NEED_RESTART)
+            return _setup().apply_config(self, given)
 
     def save(self) -> None:
         """Write the energy count and what the estimator has learnt."""

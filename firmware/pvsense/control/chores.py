@@ -100,8 +100,7 @@ class Chores:
         app.failed("diagnosis", error)
         self._failures += 1
         if self._failures in (_REBUILD_AFTER, 2 * _REBUILD_AFTER):
-            with app.loop:
-                app.memory.build_estimator(app.config, fresh=self._failures > _REBUILD_AFTER)
+            app.rebuild_estimator(self._failures > _REBUILD_AFTER)
 
     def _close_day(self) -> "Iterator[None]":
         app = self._app

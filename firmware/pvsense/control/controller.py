@@ -42,7 +42,7 @@ class Controller:
         self._sensors = Plausibility(envelope)
         self._window = scans.Window(envelope.power_limit, envelope.window_volts, envelope.vmp)
         self.state = states.STARTING
-        self.fault: "str | None" = None
+        self.fault = ""  # one of `plausibility`'s, or a driver's message
         self.duty = self.floor = 0.0
         self.scanning = self.held = False
         self.finished: "Scan | None" = None

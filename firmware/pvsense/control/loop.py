@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from pvsense.control.energy import EnergyMeter
     from pvsense.drivers.hardware import Hardware
 
+PERIOD_MS = 25
 _DEAD_MAN_MS = 100
 _DEAD_MAN_BEATS = 3
 _THERMOMETER_MS = 1000

@@ -1,6 +1,5 @@
 """What outlives a power cut, the estimator and the energy count, and when each is worth a flash write."""
 
-from pvsense.control.energy import EnergyMeter
 from pvsense.ticks import ticks_diff, ticks_us
 
 TYPE_CHECKING = False
@@ -9,6 +8,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from pvsense.app import App
+    from pvsense.control.energy import EnergyMeter
     from pvsense.scan import Scan
 
 _MAX_PIECES = 400
@@ -29,30 +29,12 @@ class Memory:
         self._unsaved = False
         self._estimator_saved_s = 0
         self._energy_saved_s = -_ENERGY_RESTING_S
-        try:
-            self.energy = EnergyMeter(app.store.load("energy"))
-        except ValueError as error:
-            app.failed("energy", error)
 
     def energy_wh(self) -> "int | None":
         return self.energy.watt_hours() if self.energy else None
 
-    def build_estimator(self, config: "dict[str, Any]", fresh: bool = False) -> None:
-        """Make an estimator, with the saved state if that is usable."""
-        self.estimator, self._unsaved = None, False
-        from pvsense.diagnose.estimator import Estimator
-        from pvsense.model.module import Module
-
-        module = Module.from_dict(config["module"])
-        estimator = Estimator(module, **config["estimator"])
-        try:
-            state = None if fresh else self._app.store.load("baseline")
-            if state:
-                estimator.restore(state)
-        except Exception as error:
-            self._app.failed("baseline", error)
-            estimator = Estimator(module, **config["estimator"])
-        self.estimator = estimator
+    def use(self, estimator: "Any") -> None:
+        self.estimator, self._unsaved = estimator, False
 
     def estimate(self, scan: "Scan") -> "Generator[None, None, dict[str, Any]]":
         """Pauses between the estimator's pieces of work, and returns the record, timed without them."""

@@ -55,7 +55,9 @@ class Tracker:
         self._phase += 1
 
     def _begin(self) -> None:
-        self._phase = self._elapsed = self._middle_at = 0
+        self._phase: int = 0
+        self._elapsed: int = 0
+        self._middle_at: int = 0
         self._side = -self._side
         self._offset = self._side * max(self.centre * self._dither, self._duty_step)
         self.duty: float = self.centre + self._offset

@@ -4,7 +4,16 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from pvsense.control.envelope import Envelope
 
+# What can be wrong. The first three are stuck sensors; `status` has a sentence for each.
+PV_VOLTS = "pv_volts"
+PV_AMPS = "pv_amps"
+OUT_VOLTS = "out_volts"
+TOO_LOW = "low"
+DISAGREE = "duty"
+STRAY = "amps"
+
 _PV_SPAN = 1.05
+_LOADED = 0.88  # of Voc: any lit panel gives most of its current here
 _OUT_SPAN = 1.04
 _DISAGREE = 1.15
 _DISAGREE_STEPS = 8
@@ -22,7 +31,7 @@ class Plausibility:
     def __init__(self, envelope: "Envelope") -> None:
         self._envelope = envelope
         self._volts = self._out_volts = -1.0
-        self._liveliness = 0.0
+        self._liveliness = self._open_volts = self._open_amps = 0.0
         self._frozen: "str | None" = None
         self.restart()
 
@@ -32,25 +41,27 @@ class Plausibility:
         self._disagreed = self._repeats = 0
 
     def while_switching(self, duty: float, volts: float, amps: float, out_volts: float) -> "str | None":
-        """A sentence naming the sensor that cannot be right, if any."""
+        """What cannot be right, if anything."""
         envelope = self._envelope
         if amps > envelope.stray_amps and volts < 0.5 * out_volts:
-            return "The pv_volts sensor reads far below the battery's voltage while current flows."
+            return TOO_LOW
         conducting = amps > (envelope.weak_amps if envelope.synchronous else 0.3 * envelope.isc)
         if volts != self._volts or not conducting or not self._duty:
             self._volts, self._duty = volts, duty
         elif duty > _PV_SPAN * self._duty or self._duty > _PV_SPAN * duty:
-            self._frozen = "pv_volts"
+            self._frozen = PV_VOLTS
+        if amps != self._open_amps:
+            self._open_volts = 0.0
+        elif amps > envelope.weak_amps and volts < _LOADED * self._open_volts:
+            self._frozen = PV_AMPS  # it has read the same all the way from open circuit
         product = duty * volts
         if self._output_stuck(max(product, out_volts), out_volts):
-            self._frozen = "out_volts"
+            self._frozen = OUT_VOLTS
         if self._frozen:
-            return self._stuck()
+            return self._frozen
         wrong = product > _DISAGREE * out_volts or (conducting and out_volts > _DISAGREE * product)
         self._disagreed = self._disagreed + 1 if wrong else 0
-        if self._disagreed < _DISAGREE_STEPS:
-            return None
-        return "The pv_volts and out_volts sensors disagree with the duty. Check both, and the converter."
+        return None if self._disagreed < _DISAGREE_STEPS else DISAGREE
 
     def _output_stuck(self, product: float, out_volts: float) -> bool:
         """A battery's voltage may well be steady, but not to the last bit of a reading that was noisy."""
@@ -65,16 +76,12 @@ class Plausibility:
 
     def while_off(self, volts: float, amps: float, out_volts: float) -> "str | None":
         """As `while_switching`. A stuck sensor is trusted again only once its reading has moved."""
-        if self._frozen:
-            if volts == self._volts if self._frozen == "pv_volts" else out_volts == self._out_volts:
-                return self._stuck()
-            self._frozen = None
-        if abs(amps) > self._envelope.stray_amps:
-            return (
-                "Current flows with the converter off: the pv_amps sensor is stuck or needs its zero "
-                "calibrated, or a switch has failed. Disconnect the panel if the current is real."
-            )
-        return None
-
-    def _stuck(self) -> str:
-        return f"The {self._frozen} sensor is stuck at one reading."
+        frozen = self._frozen
+        if frozen == PV_AMPS:
+            moved = amps != self._open_amps
+        else:
+            moved = volts != self._volts if frozen == PV_VOLTS else out_volts != self._out_volts
+        if frozen and not moved:
+            return frozen
+        self._frozen, self._open_volts, self._open_amps = None, volts, amps
+        return STRAY if abs(amps) > self._envelope.stray_amps else None

@@ -20,35 +20,3 @@ INPUT_CURRENT = "input_current"
 TEMPERATURE = "temperature"
 DUTY_FLOOR = "duty_floor"
 DUTY_CEILING = "duty_ceiling"
-
-LIMITS = (
-    OUTPUT_VOLTAGE,
-    OUTPUT_CURRENT,
-    INPUT_VOLTAGE,
-    INPUT_UNDERVOLTAGE,
-    INPUT_CURRENT,
-    TEMPERATURE,
-    DUTY_FLOOR,
-    DUTY_CEILING,
-)
-
-_MESSAGES = {
-    PAUSED: "The converter is held off for a moment.",
-    NIGHT: "The panel's voltage is too low to charge the battery: it is dark, or no panel is connected.",
-    WEAK_PANEL: "The panel gives too little current. The converter tries again shortly.",
-    NO_BATTERY: "No battery, or one below battery.min_volts. Check its fuse, wiring and type.",
-    BATTERY_FULL: "The battery is full.",
-    OUTPUT_VOLTAGE: "The battery is at or above its charging voltage.",
-    OUTPUT_CURRENT: "The charging current is at its limit.",
-    INPUT_VOLTAGE: "The panel's voltage is above the board's limit. Disconnect the panel.",
-    INPUT_UNDERVOLTAGE: "The panel is held at the lowest voltage on which the board works.",
-    INPUT_CURRENT: "The panel's current is at its limit.",
-    TEMPERATURE: "The board is too hot, or it is too cold to charge this battery.",
-    DUTY_FLOOR: "A lower duty would drive current back into the panel.",
-    DUTY_CEILING: "The panel's best voltage is too near the battery's for a buck to reach.",
-}
-
-
-def explain(state: str) -> "str | None":
-    """A sentence for a person, for any state in which the panel is not at its maximum power point."""
-    return _MESSAGES.get(state)

@@ -112,18 +112,19 @@ async def soak(scans: int, every: int) -> None:
     ticks.control = asyncio.current_task()
     modules: "Any" = sys.modules  # noqa: UP037
     modules["pvsense.ticks"] = ticks
-    from pvsense import app as wiring
-    from pvsense.control import boot, loop
+    from pvsense.app import App
+    from pvsense.control import boot
+    from pvsense.drivers import hardware, system
     from pvsense.store import Store
 
     board, store = Board(ticks), Store()
     for module, name, stand_in in (
-        (wiring, "Hardware", board.build),
-        (wiring, "system", board),
-        (loop, "system", board),
+        (hardware, "Hardware", board.build),
+        (system, "unique_id", board.unique_id),
+        (system, "timer", board.timer),
     ):
         setattr(module, name, stand_in)
-    app = wiring.App(store, boot.Ledger(store, True), None)
+    app = App(store, boot.Ledger(store, True), None)
     app.clock.set(1_800_000_000)
 
     def count(record: "dict[str, Any]") -> None:

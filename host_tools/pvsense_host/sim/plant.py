@@ -54,7 +54,7 @@ class Plant:
         self._reverse_limit = REVERSE_LIMIT * module.isc
         self._surface = Surface(panel)
         self._schedule: list[tuple[float, Faults]] = []
-        self.time = self.duty = 0.0
+        self.time = self.duty = self._origin = 0.0
         self.enabled = False
         self.ambient_c = self.board_temp_c = 25.0
         self.harvested_j = self.available_j = 0.0
@@ -85,13 +85,27 @@ class Plant:
         """Energy out of the panel as a share of that at its true MPP; None if there was no light."""
         return self.harvested_j / self.available_j if self.available_j > 1e-9 else None
 
+    @property
+    def weather_time(self) -> float:
+        """The clock of the weather and of scheduled faults: `time`, less any for which it was held."""
+        return self.time - self._origin if self.time > self._origin else 0.0
+
+    def hold_weather(self) -> None:
+        """Keeps the weather at its beginning until `begin_weather`."""
+        self._origin = math.inf
+
+    def begin_weather(self) -> None:
+        """Starts the weather's clock, and the energy counts, from now."""
+        self._origin = self.time
+        self.harvested_j = self.available_j = 0.0
+
     def drive(self, duty: float, enabled: bool) -> None:
         self.duty, self.enabled = duty, enabled
 
     def set_faults(self, faults: Faults, at: float | None = None) -> None:
         """Gives the panel these faults in place of its present ones, now or at a later time."""
         panel = self.panel.faulted(faults)
-        if at is not None and at > self.time:
+        if at is not None and at > self.weather_time:
             self._schedule = sorted([*self._schedule, (at, faults)], key=lambda entry: entry[0])
         else:
             self._surface = Surface(panel)
@@ -100,7 +114,7 @@ class Plant:
                 self.panel_volts = self._surface.voc
 
     def set_weather(self, weather: Weather) -> None:
-        """Swaps the weather, whose time stays the plant's own."""
+        """Swaps the weather, whose clock runs on."""
         self.weather = weather
         self._expose()
 
@@ -110,7 +124,7 @@ class Plant:
     def advance(self, seconds: float) -> None:
         """Moves on to this time since the start; an earlier time changes nothing."""
         while self.time < seconds:
-            if self._schedule and self._schedule[0][0] <= self.time:
+            if self._schedule and self._schedule[0][0] <= self.weather_time:
                 self.set_faults(self._schedule.pop(0)[1])
             step = seconds - self.time
             if step > _LONGEST_STEP_S:
@@ -121,8 +135,9 @@ class Plant:
             self._step(step)
 
     def _expose(self) -> None:
-        self.irradiance, self.cell_temp_c = light, heat = self.weather.at(self.time)
-        self._surface.expose(light, heat, self.weather.start_hour + self.time / 3600)
+        seconds = self.weather_time
+        self.irradiance, self.cell_temp_c = light, heat = self.weather.at(seconds)
+        self._surface.expose(light, heat, self.weather.start_hour + seconds / 3600)
 
     def _step(self, step: float) -> None:
         self._expose()

@@ -8,12 +8,14 @@ from types import MappingProxyType
 from typing import Any, Self
 
 from pvsense_host.boards import Board
+from pvsense_host.errors import UserError
 from pvsense_host.serial_link import parse_line
 from pvsense_host.sim.chips import FrontEnd
 from pvsense_host.sim.installation import board_files, choose_board
 from pvsense_host.sim.plant import Plant
 
 CTRL_C, CTRL_D = b"\x03", b"\x04"
+_LONGEST_BOOT_S = 30
 _KEPT_USB_BYTES = 1 << 20
 _SIGNALS = {
     "pv_volts": "panel_volts",
@@ -25,6 +27,7 @@ _SIGNALS = {
 # Sensors see the plant as it was up to this long ago: just after the converter was driven, and later.
 _SETTLING_HOLD_US, _SETTLED_HOLD_US = 50, 4000
 _SETTLING_US = 15_000
+_SAME_MOMENT_S = 15e-6  # less than a period of the PWM
 
 
 class Rig(abc.ABC):
@@ -48,7 +51,8 @@ class Rig(abc.ABC):
         tolerance: float = 0.0,
     ) -> None:
         self.plant = plant
-        self._held_until = self._settled_at = 0
+        self._held_until = self._settled_at = self._watched_at = 0
+        self.longest_unwatched_us = 0  # with the gate enabled, between two looks at the battery
         self.board = choose_board(board, plant)
         converter = self.board["converter"]
         plant.synchronous = converter["synchronous"]
@@ -114,7 +118,7 @@ class Rig(abc.ABC):
         plant = self.plant
         plant.advance(self.now)
         true = plant.panel.truth(plant.irradiance, plant.cell_temp_c)
-        return {"time_s": self.now, **true, "pmp_w": plant.available_w}
+        return {"time_s": plant.weather_time, **true, "pmp_w": plant.available_w}
 
     def run(self, seconds: float) -> None:
         self._run(seconds)
@@ -128,6 +132,13 @@ class Rig(abc.ABC):
                 return False
             self.run(every_s)
         return True
+
+    def boot(self) -> None:
+        """Holds the weather while the board boots, up to its first switching or its first record."""
+        self.plant.hold_weather()
+        if not self.run_until(lambda: self.enabled or self.records, _LONGEST_BOOT_S, 0.005):
+            raise UserError(f"the board did not boot. {self.last_traceback() or self.usb_text[-500:]}")
+        self.plant.begin_weather()
 
     def interrupt(self) -> None:
         self.send_usb(CTRL_C)
@@ -157,17 +168,28 @@ class Rig(abc.ABC):
 
     def _signal(self, name: str) -> float:
         now = self._micros()
+        if name == "out_volts":
+            self._watch(now)
         if now >= self._held_until:
             self.plant.advance(now / 1e6)
             self._held_until = now + (_SETTLING_HOLD_US if now < self._settled_at else _SETTLED_HOLD_US)
         return getattr(self.plant, _SIGNALS[name])
 
+    def _watch(self, now: int) -> None:
+        if self.plant.enabled and now - self._watched_at > self.longest_unwatched_us:
+            self.longest_unwatched_us = now - self._watched_at
+        self._watched_at = now
+
     def _drive(self, duty: float, enabled: bool) -> None:
         plant = self.plant
         if duty != plant.duty or enabled != plant.enabled:
-            plant.advance(self.now)
+            now = self._micros()
+            if now / 1e6 - plant.time > _SAME_MOMENT_S:
+                plant.advance(now / 1e6)
+            if enabled != plant.enabled:
+                self._watch(now)
             plant.drive(duty, enabled)
-            self._held_until, self._settled_at = 0, self._micros() + _SETTLING_US
+            self._held_until, self._settled_at = 0, now + _SETTLING_US
 
     def _on_usb(self, data: bytes) -> None:
         self._usb_output += data

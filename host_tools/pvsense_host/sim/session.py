@@ -17,7 +17,6 @@ from pvsense_host.sim.virtual import VirtualRig
 from pvsense_host.sim.weather import Weather, load_weather
 
 SUMMARY_VERSION = 1
-START_UP_S = 10.0
 COLUMNS = {
     "estimate": {
         "sim_time_s": ("t s", 7),
@@ -39,7 +38,7 @@ _SCORED = ("irradiance_w_m2", "cell_temp_c", "rs_ohm")
 
 def open_rig(runtime: str, plant: Plant, image: Path | None = None, **options: Any) -> Rig:
     if runtime == "cpython":
-        return VirtualRig(plant, **options)
+        return VirtualRig(plant, quick=True, **options)
     from pvsense_host.sim.emulated import EmulatedRig  # needs the optional emulator
 
     return EmulatedRig(plant, image=image, **options)
@@ -61,17 +60,15 @@ class Session:
         self._estimates = 0
         self._health = None
         self._errors = {field: array("f") for field in _SCORED}
-        self._at_start_up: tuple[float, float] | None = None
 
     def run(
         self, seconds: float, on_second: Callable[[float], None] | None = None
     ) -> Iterator[tuple[Record, Record]]:
-        """Each record of the board with the truth at its time, until the rig's clock reads `seconds`."""
-        rig = self.rig
-        while rig.now < seconds - 1e-6:
-            rig.run(min(1.0, seconds - rig.now))
-            if self._at_start_up is None and rig.now >= START_UP_S:
-                self._at_start_up = rig.plant.harvested_j, rig.plant.available_j
+        """Boots the board, and gives each record with the truth at its time, for `seconds` of weather."""
+        rig, plant = self.rig, self.rig.plant
+        rig.boot()
+        while plant.weather_time < seconds - 1e-6:
+            rig.run(min(1.0, seconds - plant.weather_time))
             pairs = list(zip(rig.records, rig.truths, strict=True))
             rig.records.clear()
             rig.truths.clear()
@@ -79,7 +76,7 @@ class Session:
                 self._score(record, truth)
                 yield record, truth
             if on_second:
-                on_second(rig.now)
+                on_second(plant.weather_time)
 
     def _score(self, record: Record, truth: Record) -> None:
         if record["type"] != "estimate":
@@ -92,15 +89,14 @@ class Session:
 
     def summary(self) -> dict[str, Any]:
         plant = self.rig.plant
-        harvested, available = self._at_start_up or (plant.harvested_j, plant.available_j)
-        later = plant.available_j - available
         return {
             "type": "summary",
             "v": SUMMARY_VERSION,
             "module": plant.panel.module.name,
             "board": self.rig.board["name"],
             "battery_v": plant.battery.volts,
-            "duration_s": round(self.rig.now, 3),
+            "boot_s": round(plant.time - plant.weather_time, 3),
+            "duration_s": round(plant.weather_time, 3),
             "estimates": self._estimates,
             "ok_estimates": len(self._errors["irradiance_w_m2"]),
             **{f"median_error_{k}": statistics.median(e) if e else None for k, e in self._errors.items()},
@@ -110,9 +106,6 @@ class Session:
             "harm": len(plant.harm),
             "available_wh": plant.available_j / 3600,
             "harvested_wh": plant.harvested_j / 3600,
-            "tracking_efficiency_after_start": (plant.harvested_j - harvested) / later
-            if later > 1e-9
-            else None,
             "tracking_efficiency": plant.tracking_efficiency,
         }
 

@@ -42,7 +42,7 @@ def test_a_weather_file_gives_estimates_beside_its_truth(simulate, tmp_path):
         assert record["cell_temp_c"] == pytest.approx(record["true_cell_temp_c"], abs=1)
         assert record["rs_ohm"] == pytest.approx(record["true_rs_ohm"], rel=0.05)
         assert record["fit_ms"] > 0
-    assert 0.98 < summary["tracking_efficiency"] < summary["tracking_efficiency_after_start"] < 1
+    assert 0.99 < summary["tracking_efficiency"] < 1
     assert summary["tracking_efficiency"] == pytest.approx(summary["harvested_wh"] / summary["available_wh"])
     assert (summary["duration_s"], summary["harm"], summary["resets"]) == (180, 0, 0)
 
@@ -83,7 +83,7 @@ def test_csv_is_one_table_that_ends_with_the_summary(simulate):
 def test_a_panel_that_no_bundled_board_suits_gets_a_resized_one(simulate, module):
     estimates, summary = records(simulate("--duration", 30, "--format", "jsonl", module=module))
     assert summary["board"].startswith("resized")
-    assert summary["tracking_efficiency_after_start"] > 0.98
+    assert summary["tracking_efficiency"] > 0.98
     assert estimates[-1]["cell_temp_c"] == pytest.approx(45, abs=1)
 
 

@@ -14,7 +14,7 @@ from pvsense_host.sim.virtual.streams import Stream
 _TURN_US = 50  # what a turn of the scheduler costs, so that tasks which only yield still move the clock
 _UNCHANGED = (
     *("CancelledError", "Event", "Lock", "TimeoutError", "create_task", "current_task"),
-    *("gather", "sleep", "wait_for"),
+    *("gather", "wait_for"),
 )
 
 
@@ -40,6 +40,11 @@ class _Loop(asyncio.SelectorEventLoop):
     def time(self) -> float:
         return self._board_clock.micros / 1e6
 
+    def quiet_until(self, micros: int) -> bool:
+        """Whether no other task is due before then."""
+        loop: Any = self
+        return not loop._ready and not (loop._scheduled and loop._scheduled[0].when() * 1e6 <= micros)
+
 
 class _StreamReader:
     def __init__(self, stream: Stream) -> None:
@@ -56,19 +61,34 @@ class _StreamReader:
 
 
 class Scheduler:
-    """One boot's event loop; `module` is its `asyncio`."""
+    """One boot's event loop; `module` is its `asyncio`.
 
-    def __init__(self, clock: Clock) -> None:
+    With `quick`, a task that sleeps while no other is due keeps its turn. Ctrl-C is then raised inside it.
+    """
+
+    def __init__(self, clock: Clock, quick: bool = False) -> None:
+        self._clock = clock
         self._loop = loop = _Loop(clock)
+        sleep = self._sleep_in_place if quick else asyncio.sleep
         self.module = SimpleNamespace(
             **{name: getattr(asyncio, name) for name in _UNCHANGED},
             run=self._run,
             get_event_loop=lambda: loop,
             new_event_loop=lambda: loop,
-            sleep_ms=lambda ms: asyncio.sleep(ms / 1000),
+            sleep=sleep,
+            sleep_ms=lambda ms: sleep(ms / 1000),
             wait_for_ms=_wait_for_ms,
             StreamReader=_StreamReader,
         )
+
+    async def _sleep_in_place(self, seconds: float) -> None:
+        clock = self._clock
+        end = clock.micros + round(seconds * 1e6) + _TURN_US
+        if self._loop.quiet_until(end):
+            clock.idle(end - clock.micros)
+            if clock.micros >= end and self._loop.quiet_until(end):
+                return
+        await asyncio.sleep(max(end - _TURN_US - clock.micros, 0) / 1e6)
 
     def _run(self, main: Coroutine[Any, Any, Any]) -> Any:
         """As in MicroPython, the other tasks are left where they stand when this ends."""

@@ -93,8 +93,13 @@ class Clock:
 
     def idle(self, micros: float = math.inf) -> None:
         """Sleeps, but no longer than until input comes."""
-        if not self.woken:
-            self._wait(self.micros + micros, wakeable=True)
+        end = self.micros + micros
+        if self.woken:
+            pass
+        elif end < self._attention:
+            self.micros = int(end)
+        else:
+            self._wait(end, wakeable=True)
         self.woken = False
 
     def _wait(self, end: float, wakeable: bool) -> None:

@@ -13,7 +13,7 @@ from typing import Any
 from pvsense_host.paths import firmware_main
 from pvsense_host.sim.plant import Plant
 from pvsense_host.sim.rig import CTRL_C, CTRL_D, Rig
-from pvsense_host.sim.virtual import streams
+from pvsense_host.sim.virtual import shortcut, streams
 from pvsense_host.sim.virtual.aio import Scheduler
 from pvsense_host.sim.virtual.clock import Clock, PowerLost
 from pvsense_host.sim.virtual.flash import Flash
@@ -30,7 +30,8 @@ class VirtualRig(Rig):
     """Between calls the firmware is paused, and `app`, `firmware` and `flash` may be read or changed.
 
     `ticks_start_ms` is what the tick counters read at first, to bring their wrap near. `modules` adds to or
-    replaces the stand-ins. Other arguments are those of `Rig`.
+    replaces the stand-ins. `quick` is for long runs with sound sensors: see `shortcut`. Other arguments are
+    those of `Rig`.
     """
 
     def __init__(
@@ -39,8 +40,10 @@ class VirtualRig(Rig):
         *,
         ticks_start_ms: int = 0,
         modules: Mapping[str, Any] | None = None,
+        quick: bool = False,
         **options: Any,
     ) -> None:
+        self._quick = quick
         self._clock = Clock()
         super().__init__(plant, **options)
         self._ticks_start_us = ticks_start_ms * 1000
@@ -119,7 +122,7 @@ class VirtualRig(Rig):
         flash = Flash(self.flash, clock)
         self.app = None
         self._usb.on_input = self._chip.uart.on_input = None
-        self._scheduler = Scheduler(clock)
+        self._scheduler = Scheduler(clock, self._quick)
         modules: dict[str, Any] = dict.fromkeys(_ABSENT_MODULES)
         modules |= {
             "machine": self._chip.module(self.unique_id),
@@ -197,6 +200,9 @@ class VirtualRig(Rig):
         def constructing(app: Any, *args: Any, **kwargs: Any) -> None:
             self.app = app
             construct(app, *args, **kwargs)
+            if self._quick and app.hardware and shortcut.suits(self.board):
+                loop = app.loop
+                shortcut.Shortcut(app.hardware, self.plant, self._clock, lambda: loop.controller.scanning)
 
         module.App.__init__ = constructing
 
