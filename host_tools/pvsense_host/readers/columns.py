@@ -1,5 +1,6 @@
 """Finds a table with a sample in each row, and which of its columns are the voltage and the current."""
 
+import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,9 +10,9 @@ import numpy as np
 from pvsense_host.curve import Floats
 from pvsense_host.errors import UserError
 from pvsense_host.readers.context import Context, column_named, shown
-from pvsense_host.readers.headings import CURRENT, DENSITY, PLAIN, VOLTAGE, Heading, heading
-from pvsense_host.readers.numbers import Numbers, is_list, is_missing, is_number
-from pvsense_host.readers.sheet import SPACE, Row, Sheet, cell_at, is_comment
+from pvsense_host.readers.headings import CURRENT, DENSITY, PLAIN, VOLTAGE, Heading, heading, is_computed
+from pvsense_host.readers.numbers import is_list, is_missing, is_number, roughly
+from pvsense_host.readers.sheet import SPACE, NoCurves, Row, Sheet, cell_at, is_comment
 from pvsense_host.readers.times import is_date
 
 _ROWS_BETWEEN = 6  # of units, rules or blanks between the headings and the first sample
@@ -30,6 +31,7 @@ class Columns:
     rows: list[Row]
     pairs: list[Pair]
     remark: str = ""
+    tag: str = ""  # the first cell of every row of samples, where rows are marked by their kind
 
     def heading_of(self, column: int, role: str) -> Heading:
         """The heading of a column that is known to be a voltage or a current."""
@@ -40,10 +42,22 @@ class Columns:
             fits = found.role == role
         return found if fits else Heading(role)
 
+    def aside(self) -> list[int]:
+        """The columns of notes: sparse ones that an empty column sets apart from the samples."""
+        samples = [column for pair in self.pairs for column in pair]
+        rows = self.rows[:_LOOK]
+        width = min(max(map(len, [self.headings, *rows])), max(samples) + 20)
+        filled = [sum(bool(cell_at(row, k)) for row in rows) for k in range(width)]
+        gaps = [k for k in range(width) if not filled[k] and not cell_at(self.headings, k)]
+        return [
+            k
+            for k in range(width)
+            if filled[k] < len(rows) / 2
+            and any(k < gap < min(samples) or max(samples) < gap < k for gap in gaps)
+        ]
+
     def values(self, column: int) -> Floats:
-        values = Numbers(comma=False).column(
-            cell_at(row, column).replace(",", ".") for row in self.rows[:_LOOK]
-        )
+        values = roughly(cell_at(row, column) for row in self.rows[:_LOOK])
         return values[np.isfinite(values)]
 
 
@@ -74,10 +88,16 @@ def _candidates(headings: Row, context: Context) -> tuple[list[int], list[int]]:
 
 
 def _series_beside(headings: Row, volts: list[int]) -> list[int]:
-    """Columns of currents that are headed by their time, or numbered alike: Pixel 1, Pixel 2."""
+    """Columns of currents that are headed by their time, or numbered alike: Pixel 1, or 800 W/m²."""
     beside = [column for column in range(volts[0] + 1, len(headings)) if headings[column]]
     patterns = {re.sub(r"\d+", "0", headings[column]) for column in beside}
-    if len(volts) > 1 or len(beside) < 2 or any(is_number(headings[column]) for column in beside):
+    if (
+        len(volts) > 1
+        or len(beside) < 2
+        or any(
+            headings[c][-1].isdigit() and is_number(headings[c]) and "/" not in headings[c] for c in beside
+        )
+    ):
         return []
     alike = len(patterns) == 1 and "0" in patterns.pop()
     return beside if alike or all(is_date(headings[column]) for column in beside) else []
@@ -116,6 +136,23 @@ def _with_units(headings: Row, below: list[Row]) -> Row:
     return merged
 
 
+def _with_titles(headings: Row, above: Row) -> Row:
+    """The headings, each with a unit from the row above, or a title there that marks it as computed."""
+    if len(above) == len(headings) and _is_unit_row(above):
+        return _with_units(headings, [above])
+    if sum(map(bool, above)) < 2 or any(map(is_number, above)):
+        return headings
+    titled, title = [], ""
+    for column, text in enumerate(headings):
+        title = cell_at(above, column) or title  # a merged cell leaves the others blank
+        titled.append(f"{title} {text}" if text and is_computed(title) else text)
+    return titled
+
+
+def _names_samples(row: Row, context: Context) -> bool:
+    return all(_candidates(row, context))
+
+
 def _holds_sample(row: Row, volts: list[int], amps: list[int]) -> bool:
     return not is_comment(row) and all(
         any(is_number(cell := cell_at(row, column)) or is_list(cell) for column in columns)
@@ -130,14 +167,23 @@ def _holds_words(row: Row, columns: list[int]) -> bool:
     )
 
 
+def _ends_table(row: Row, samples: list[int]) -> bool:
+    """Words in place of the samples do, and so do another table's headings, however narrow it is."""
+    if is_comment(row) or any(map(is_number, row)):
+        return False
+    return _holds_words(row, samples) or {VOLTAGE, CURRENT} <= {heading(cell).role for cell in row}
+
+
 def _headed_tables(sheet: Sheet, context: Context) -> Iterator[tuple[Columns, list[int], list[int]]]:
     head = sheet.head
     top = 0
     while top < len(head):
         row, top = uncommented(head[top]), top + 1
-        if len(row) < 2 or sum(map(is_number, row[:40])) > len(row[:40]) // 4:
+        if len(row) < 2 or sum(is_number(cell) and "/" not in cell for cell in row[:40]) > len(row[:40]) // 4:
             continue
         headings = _with_units(row, head[top : top + 2])
+        if top > 1 and _names_samples(headings, context):
+            headings = _with_titles(headings, head[top - 2])
         if (
             top < len(head)
             and sheet.separator == SPACE
@@ -155,14 +201,11 @@ def _headed_tables(sheet: Sheet, context: Context) -> Iterator[tuple[Columns, li
             start += 1
         between = head[top:start]
         if any(
-            all(_candidates(r, context)) and (is_comment(head[top - 1]) or not _is_unit_row(r))
-            for r in between
+            _names_samples(r, context) and (is_comment(head[top - 1]) or not _is_unit_row(r)) for r in between
         ):
             continue
         end = start
-        while end < len(head) and not (
-            _holds_words(head[end], [volts[0], amps[0]]) and not any(map(is_number, head[end]))
-        ):
+        while end < len(head) and not _ends_table(head[end], [volts[0], amps[0]]):
             end += 1
             if end - start > _LOOK and _holds_sample(head[end - 1], volts, amps):
                 end = len(head)
@@ -177,7 +220,8 @@ def find_headed(sheet: Sheet, context: Context) -> Columns | None:
     firsts: dict[tuple[str, ...], tuple[Columns, list[int], list[int]]] = {}
     for table, volts, amps in _headed_tables(sheet, context):
         kind = tuple(f"{column}{heading(table.headings[column]).rank}" for column in volts + amps)
-        size = sum(_holds_sample(row, volts, amps) for row in table.rows[: 2 * _LOOK])
+        filled = (row for row in table.rows if _holds_sample(row, volts, amps))
+        size = len(list(itertools.islice(filled, 2 * _LOOK)))
         named = all(heading(table.headings[column]).rank == PLAIN for column in volts + amps)
         if size or (named and table.rows and table.top == 0 and len(table.headings) < 12):
             sizes[kind] = sizes.get(kind, 0) + size
@@ -191,16 +235,17 @@ def find_headed(sheet: Sheet, context: Context) -> Columns | None:
 
 
 def _best(table: Columns, columns: list[int]) -> list[int]:
-    """Those that change from row to row, and among them those with the plainest headings."""
+    """Those that hold lists, or else change from row to row; among them, those with the plainest headings."""
     if len(columns) == 1:
         return columns
 
-    def merit(column: int) -> tuple[bool, bool, int]:
+    def merit(column: int) -> tuple[bool, bool, bool, int]:
         found = heading(table.headings[column])
         values = table.values(column)
-        lists = any(is_list(cell_at(row, column)) for row in table.rows[:20])
+        cells = (cell for row in table.rows if len(cell := cell_at(row, column)) > 4)
+        lists = any(map(is_list, itertools.islice(cells, 20)))
         varies = lists or np.count_nonzero(np.diff(values)) > len(values) / 8 or len(columns) > 7
-        return bool(varies), found.role != DENSITY, found.rank
+        return lists, bool(varies), found.role != DENSITY, found.rank
 
     merits = {column: merit(column) for column in columns}
     best = [column for column in columns if merits[column] == max(merits.values())]
@@ -250,6 +295,15 @@ def find_bare(sheet: Sheet, context: Context) -> Columns | None:
     above = uncommented(sheet.head[places[0] - 1]) if places[0] else []
     titled = len(above) == len(rows[0]) and not any(map(is_number, above))
     table = Columns(places[0] - titled, places[0], above if titled else [""] * len(rows[0]), rows, [])
+    if len(tags := {row[0] for row in rows}) == 1 and 0 not in shape:
+        table.tag = tags.pop()
+    listed = _listed_headings(sheet.head[: places[0]])
+    if len(listed) == len(rows[0]):
+        table.headings = listed
+        named = _candidates(listed, context)
+        if all(named):
+            table.pairs = _paired(table, _best(table, named[0]), _best(table, named[1]), sheet.where)
+            return table
     options = context.options
     if options.voltage_column or options.current_column:
         volts = column_named("--voltage-column", options.voltage_column, table.headings)
@@ -259,6 +313,13 @@ def find_bare(sheet: Sheet, context: Context) -> Columns | None:
         table.pairs = [(volts, amps)]
         return table
     return _by_shape(table, list(shape), sheet.where)
+
+
+def _listed_headings(above: list[Row]) -> Row:
+    """The headings that a header gives one a line, as in `Column 2: Current [mA]`."""
+    lines = (" ".join(row).strip("# ") for row in above[-60:])
+    found = (re.fullmatch(r"(?i)(?:label|col|column) ?\d+ ?[:=]? *(\S.*)", line) for line in lines)
+    return [match[1] for match in found if match]
 
 
 def _by_shape(table: Columns, numeric: list[int], where: str) -> Columns | None:
@@ -282,10 +343,9 @@ def _by_shape(table: Columns, numeric: list[int], where: str) -> Columns | None:
     if (len(free) > 2 and not with_power and len(numeric) != 5) or not (
         clear or first.max() > 1.5 * second.max()
     ):
-        raise UserError(
-            f"{where}: no heading says which column is the voltage and which the current, and their "
-            "values do not "
-            "settle it. Give --voltage-column and --current-column, as headings or numbers."
+        raise NoCurves(
+            f"{where}: no heading says which column is the voltage and which the current, and their values "
+            "do not settle it. Give --voltage-column and --current-column, as headings or numbers."
         )
     swap = clear and shares[0] > shares[1]
     if roles[free[0]].role or roles[free[1]].role:
@@ -294,7 +354,6 @@ def _by_shape(table: Columns, numeric: list[int], where: str) -> Columns | None:
     table.pairs = [(volts, amps)]
     table.remark = (
         f"{where}: no heading names the samples; by their shape, column {volts + 1} is the voltage and "
-        "column "
-        f"{amps + 1} the current. --voltage-column and --current-column choose others."
+        f"column {amps + 1} the current. --voltage-column and --current-column choose others."
     )
     return table

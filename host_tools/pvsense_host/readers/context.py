@@ -13,10 +13,12 @@ from pvsense_host.readers.numbers import Numbers, choose_numbers, is_missing, is
 from pvsense_host.readers.options import AMPS, VOLTS, ReaderOptions
 from pvsense_host.readers.sheet import Row, cell_at
 from pvsense_host.readers.spool import Piece, Reading
-from pvsense_host.readers.times import Calendar, is_clock, is_date
+from pvsense_host.readers.times import Calendar, is_clock, is_count_of_time, is_date
 
 _REMARKS_OF_A_KIND = 3
 _DIRECTION = re.compile(r"for(ward)?|fwd?|rev(erse)?|rv|back(ward)?|bwd?|up|down|[fr]", re.IGNORECASE)
+_UNIT_NOTE = re.compile(r"(\w{1,12})[ _]units?\W{1,9}(\w{1,12})\W{0,9}", re.IGNORECASE)
+_DATE_PARTS = ("year", "month", "day", "hour", "minute", "second")
 _KEY_AND_VALUE = re.compile(r"#*\s*([^\d:=][^:=]*?)\s*(?:[:=\t;,]\s*|\s(?=-?\d))(.+)")
 
 
@@ -53,7 +55,7 @@ class Context:
         flag, units = (
             (self.options.voltage_unit, VOLTS) if found.role == VOLTAGE else (self.options.current_unit, AMPS)
         )
-        scale = units[flag] if flag else found.scale
+        scale = units[flag] if flag else found.scale if found.has_unit else _noted_scale(found, above)
         if found.role != DENSITY:
             return scale
         area = self.options.area or read_facts(above).area
@@ -67,6 +69,16 @@ class Context:
 
     def numbers(self, cells: Iterable[str], scales: Iterable[float], where: str) -> Numbers:
         return choose_numbers(cells, self.options.decimal, min(scales) < 1, where)
+
+
+def _noted_scale(found: Heading, above: Sequence[Row]) -> float:
+    """The scale from a line of the header such as `Current unit: mA`, or else the heading's own."""
+    for row in above[-300:]:
+        if len(row) < 20 and (note := _UNIT_NOTE.fullmatch(" ".join(row).strip("# "))):
+            noted = heading(f"{note[1]} ({note[2]})")
+            if noted.role == found.role and noted.has_unit:
+                return noted.scale
+    return found.scale
 
 
 def column_named(flag: str, wanted: str | None, headings: Row) -> int | None:
@@ -145,7 +157,10 @@ def read_facts(rows: Sequence[Row], numbers: Numbers | None = None) -> Facts:
     for label, value in _labelled_values(rows[-300:]):
         found = heading(label)
         role = "date" if is_date(value) else "clock" if is_clock(value) else None
-        if role and label and (found.role not in ("stamp", "date", "clock") or found.rank == DERIVED):
+        if found.role in ("stamp", "date") and is_count_of_time(value):
+            role = "date"
+        says_when = found.role in ("stamp", "date", "clock") or label.strip().lower() in ("d", "t")
+        if role and label and (not says_when or found.rank == DERIVED):
             aside.add(value)
         elif role and value not in aside and bool(label) > best.get(role, (-1,))[0]:
             best[role] = (bool(label), value)
@@ -169,6 +184,14 @@ def join_time(date: str, clock: str) -> str:
     return f"{date.removesuffix('T00:00:00')} {clock}".strip() if clock else date
 
 
+def _date_parts(headings: Row) -> list[int]:
+    """The columns of a time that is split into year, month, day, hour, minute and perhaps second."""
+    names = [text.lower() for text in headings]
+    if not set(_DATE_PARTS[:5]) <= set(names):
+        return []
+    return [names.index(part) for part in _DATE_PARTS if part in names]
+
+
 class Descriptions:
     """The columns that say which curve a row belongs to, when it was taken, and in what weather."""
 
@@ -187,6 +210,12 @@ class Descriptions:
             for role in SENSORS
             for column in self._by_role.get(role, [])[:1]
         }
+        for role, (column, found) in self.sensors.items():
+            if sum(heading(headings[other]).rank == found.rank for other in self._by_role[role]) > 1:
+                context.remark(
+                    "choices of a sensor",
+                    f"{where}: several columns could be the {role}; {shown(headings[column])} is used.",
+                )
         self.evidence = next(iter(self._by_role.get("evidence", [])), None)
         self.labels = self._by_role.get("label", [])
         self.others = self._by_role.get("", []) + self._by_role.get("summary", [])
@@ -202,7 +231,7 @@ class Descriptions:
         elif options.time_column:
             self.times = [self._named("--time-column", options.time_column, headings, where)]
         else:
-            self.times = self._time_columns()
+            self.times = _date_parts(headings) or self._time_columns()
         context.dated_rows = context.dated_rows or bool(self.times)
 
     @staticmethod
@@ -234,6 +263,8 @@ class Descriptions:
     def time_of(self, cells: Sequence[str], day: str = "") -> str:
         """The time from a row's time cells; `day` completes a bare clock time."""
         cells = [cell for cell in map(str.strip, cells) if not is_missing(cell)]
+        if len(cells) > 4:
+            return "{}-{:0>2}-{:0>2}T{:0>2}:{:0>2}:{:0>2}".format(*map(name_of, cells), "0")
         if len(cells) == 2:
             return join_time(*cells)
         return "" if not cells else join_time(day, cells[0]) if day and is_clock(cells[0]) else cells[0]

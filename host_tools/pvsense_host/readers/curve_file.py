@@ -1,8 +1,9 @@
 """A file or folder, read to its end and ready to give its curves."""
 
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
@@ -14,8 +15,8 @@ from pvsense_host.readers.checks import Signs, check_curve
 from pvsense_host.readers.context import Context, shown
 from pvsense_host.readers.layouts import pieces_of
 from pvsense_host.readers.options import ReaderOptions
-from pvsense_host.readers.sheet import NoCurves, Sheet
-from pvsense_host.readers.spool import Spool
+from pvsense_host.readers.sheet import NoCurves
+from pvsense_host.readers.spool import Piece, Spool
 from pvsense_host.readers.times import time_in_name
 
 
@@ -97,21 +98,31 @@ class CurveFile:
     def _load_file(self, path: str | Path, stem: str) -> None:
         where = "stdin" if str(path) == "-" else str(path)
         with source.open_bytes(path) as stream:
-            try:
-                for title, sheets in source.tables(stream, where, self._context.options):
-                    try:
-                        self._load_table(sheets, where, title, stem)
-                    except NoCurves as error:
-                        self._passed_over.append(error)
-            except NoCurves as error:
-                self._passed_over.append(error)
+            # Beside a sheet of named samples, a workbook's unnamed numbers are summaries.
+            for by_shape in (False, True) if source.is_workbook(stream) else (True,):
+                before = self._spool.curves
+                passed_over = list(self._load_tables(stream, where, stem, by_shape))
+                if self._spool.curves > before:
+                    break
+        self._passed_over += passed_over
 
-    def _load_table(self, sheets: Iterator[Sheet], where: str, title: str, stem: str) -> None:
+    def _load_tables(self, stream: IO[bytes], where: str, stem: str, by_shape: bool) -> Iterator[NoCurves]:
+        """Yields the reason for each table that has no curves."""
+        try:
+            for title, sheets in source.tables(stream, where, self._context.options):
+                try:
+                    self._load_table(pieces_of(sheets, self._context, by_shape), where, title, stem)
+                except NoCurves as error:
+                    yield error
+        except NoCurves as error:
+            yield error
+
+    def _load_table(self, pieces: Iterable[Piece], where: str, title: str, stem: str) -> None:
         context, signs = self._context, Signs()
         ignore_times = (context.options.time_column or "").lower() == "none"
         named_time = time_in_name(title) or time_in_name(Path(where).name) or ""
         checked = ""
-        for piece in pieces_of(sheets, context):
+        for piece in pieces:
             piece.time = "" if ignore_times else piece.time or (named_time if piece.key is None else "")
             if piece.time != checked and piece.time and context.calendar.seconds(piece.time) is None:
                 context.remark(

@@ -10,6 +10,7 @@ from typing import IO, Any
 from pvsense_host.errors import UserError
 from pvsense_host.readers import limits
 from pvsense_host.readers.headings import VOLTAGE, heading
+from pvsense_host.readers.numbers import current_first
 from pvsense_host.readers.sheet import NoCurves, Row, is_comment
 
 _BLOCK_CELLS = 200_000
@@ -109,15 +110,31 @@ def _documents(head: str, rest: Iterator[str], where: str) -> Iterator[Any]:
     yield json.loads("".join(parts))
 
 
+def _without_pandas_forms(node: dict[str, Any]) -> dict[str, Any]:
+    """Rows under a list of `columns` become objects, and objects keyed by row number become lists."""
+    names, rows = node.get("columns"), node.get("data")
+    if isinstance(names, list) and isinstance(rows, list) and all(isinstance(row, list) for row in rows):
+        return {"data": [dict(zip(map(str, names), row, strict=False)) for row in rows]}
+    return {
+        key: list(value.values())
+        if isinstance(value, dict) and value and all(map(str.isdecimal, value))
+        else value
+        for key, value in node.items()
+    }
+
+
 def _objects(node: Any, outer: dict[str, Any], number: int) -> Iterator[dict[str, Any]]:
     """Each object with a voltage, together with the plain values of the objects around it."""
     if isinstance(node, list):
         if node and all(isinstance(pair, list) and len(pair) == 2 for pair in node):
-            yield outer | {"voltage": [pair[0] for pair in node], "current": [pair[1] for pair in node]}
+            one, other = ([pair[k] for pair in node] for k in (0, 1))
+            swap = current_first(map(_text, one), map(_text, other))
+            yield outer | {"voltage": other if swap else one, "current": one if swap else other}
             return
         for number, item in enumerate(node):
             yield from _objects(item, outer, number)
     elif isinstance(node, dict):
+        node = _without_pandas_forms(node)
         nested = [
             v
             for v in node.values()

@@ -79,8 +79,8 @@ class Grouper:
         self.named = bool(self._ids or self._stamped or self._names) and (
             about.sure_id or context.options.split is None
         )
-        if self.named and not about.sure_id and not self._stamped and not any(map(self._varies, self._keys)):
-            self.named, self._names = False, []  # one module's name on every row
+        if self.named and not about.sure_id and not any(map(self._varies, self._keys)):
+            self.named, self._names = False, []  # one module's name, or one time, on every row
         self._hints = (
             []
             if self.named

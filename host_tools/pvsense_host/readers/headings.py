@@ -28,29 +28,29 @@ FOREIGN_VOLTAGE = "напряжение 电压 電圧 電壓 전압"
 _NAMES = {
     VOLTAGE: _words(
         "v u volt volts voltage voltages bias potential spannung spannungen tension tensione tensao voltaje "
-        f"voltagem spanning spänning napięcie napětí gerilim {FOREIGN_VOLTAGE}"
+        f"voltagem spanning spänning napięcie napětí gerilim tegangan {FOREIGN_VOLTAGE}"
     ),
     CURRENT: _words(
         "i amp amps ampere amperes amperage current currents curr strom ströme stromstärke courant intensité "
-        "corrente corriente intensidad stroom prąd proud akım ток 电流 電流 전류"
+        "corrente corriente intensidad stroom prąd proud akım arus ток 电流 電流 전류"
     ),
     DENSITY: _words("j stromdichte"),
 }
 _NEUTRAL = _words(
     "meas measured measure measurement mess gemessen raw pv module mod modul panel dc dut smu ch channel "
-    "sweep "
-    "curve trace value values data list array point points sample samples reading in of string cell "
-    "solar opc "
+    "sweep curve trace value values data list array point points sample samples reading in of string cell "
+    "solar opc bus "
     "forward fwd fw reverse rev rv backward up down pixel density out output load a b"
 )
-_DERIVED = _words(
-    "stc corr corrected translated norm normalized normalised fit fitted model sim simulated set setpoint "
-    "target smooth smoothed filtered dark predicted nominal nom"
+_COMPUTED = _words("stc corrected translated normalized normalised fitted simulated predicted")
+_DERIVED = _COMPUTED | _words(
+    "corr norm fit model sim set setpoint target smooth smoothed filtered dark nominal nom"
 )
 _NOT_SAMPLES = _words(
     "oc sc mp mpp pm max maximum min minimum open short peak bat batt battery ref reference range limit "
     "compliance step start stop coefficient coeff err error std sd uncertainty offset gain unit units number "
-    "count time date rated ac supply adc temp temperature irradiance power"
+    "count time date rated ac supply adc temp temperature irradiance power pmax pmp pmpp maxp mppt setpoints "
+    "inverter monitor"
 )
 _UNIT_WORDS = {"volt": "v", "volts": "v", "vdc": "v", "amp": "a", "amps": "a", "ampere": "a", "amperes": "a"}
 _UNIT_WORDS |= {
@@ -63,17 +63,19 @@ _UNIT_WORDS |= {
 _UNIT_WORDS |= {"milliamperes": "ma", "microamps": "ua", "в": "v", "а": "a", "мв": "mv", "ма": "ma"}
 _UNIT = re.compile(r"([kmun]?)(v)|([mun]?)(a)")
 _PER_AREA = re.compile(r"(?<![a-z])([mu]?)a[\s/._*·]*(?:per[\s_])?(c?m)[\s^*(]*[-−]?[2ý]\)?")
-_LIGHT_UNIT = re.compile(r"(?<![a-z])([km]?)w[\s/._*·]*(?:per[\s_])?(c?m)(?![a-z])[\s^*(]*[-−]?2?|\bsuns?\b")
+_LIGHT_UNIT = re.compile(
+    r"(?<![a-z])([km]?) ?w[\s/._*·]*(?:per[\s_])?(c?m)(?![a-z])[\s^*(]*[-−]?2?|\bsuns?\b"
+)
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]\W*$")
 _OTHER_UNIT = re.compile(r"[mk]?w|[mu]?s|ohms?|ω|%.*|.?[cfk]|m/s|[mk]?[wa]h|.*/.?[ck]|counts?")
+_SUFFIXES = "|".join(sorted(word for word in _NEUTRAL | _DERIVED | _NOT_SAMPLES if len(word) > 1))
 _GLUED = re.compile(
-    r"(pv|panel|module|meas|measured|raw|dc)?(voltages?|currents?|[vui])"
-    r"(pv|panel|module|mod|meas|measured|raw|dc|out|in|oc|sc|mpp?|max|stc|corr|set|values|data|list)?(m?[va])?"
+    rf"(pv|panel|module|meas|measured|raw|dc|bus|load|solar)?(voltages?|currents?|[vui])({_SUFFIXES})?(m?[va])?"
 )
 
 _LIGHT = _words(
     "irradiance irradiation irr irrad poa gpoa gti insolation radiation einstrahlung bestrahlungsstärke "
-    "irradiancia irraggiamento éclairement ensoleillement eeff geff 辐照度 日射強度"
+    "irradiancia irradiación irraggiamento éclairement ensoleillement eeff geff 辐照度 日射強度"
 )
 _HEAT = _words(
     "temperature temp temperatur temperatura tmod tmodule tcell tc tm tbom tback tpv tpanel modtemp celltemp "
@@ -83,8 +85,8 @@ _AIR = _words("ambient amb air tamb tair ta bulb ambiente ambienttemp ambienttem
 _ON_MODULE = _words("module mod modul back bom panel cell pv poa tmod tmodule tcell")
 _NOT_SENSOR = _words(
     "uncertainty std sd change coefficient coeff coef stc noct nominal direction dir ghi dni dhi diffuse "
-    "direct "
-    "horizontal cabinet dew min max set setpoint target threshold pressure mass humidity corrected board cpu"
+    "direct horizontal cabinet dew min max set setpoint target threshold pressure mass humidity corrected "
+    "board cpu spectral fluctuation inverter battery heatsink"
 )
 _CURVE = _words("curve curveid curveno trace kennlinie curva courbe ivcurve")
 _GROUP = _words(
@@ -118,6 +120,12 @@ def heading(text: str) -> Heading:
     folded = re.sub(r"(?<![a-z])[iju][-_ ]?v[-_ ]?(?=curve|data)|^iv[_ ]", "", _fold(text))
     words = re.findall(r"[^\W\d_]+|\d+", folded)
     return _sample(folded) or _sensor(folded, words) or _description(words)
+
+
+def is_computed(title: str) -> bool:
+    """Whether a title above samples says that they were worked out, not measured."""
+    words = re.findall(r"[^\W\d_]+", _fold(title))
+    return len(words) < 6 and bool(_COMPUTED.intersection(words)) and "measured" not in words
 
 
 def _unit(word: str) -> re.Match[str] | None:
@@ -177,12 +185,13 @@ def _sensor(text: str, words: list[str]) -> Heading | None:
     if (warm and words != ["t"]) or (
         _AIR.intersection(words) and (len(words) == 1 or "t" in words or degrees == "c")
     ):
-        if {"sensor", "pyranometer", "ref", "reference"}.intersection(words) and rank != PLAIN:
-            rank = DERIVED
+        if {"pyranometer", "ref", "reference", "refcell", "monitor"}.intersection(words):
+            return None  # the light sensor's own temperature
         scale, offset = {"f": (5 / 9, -160 / 9), "k": (1.0, -273.15)}.get(degrees, (1.0, 0.0))
         return Heading("ambient" if _AIR.intersection(words) else "temperature", rank, scale, offset)
     unit = _LIGHT_UNIT.search(text)
-    if _LIGHT.intersection(words) or words == ["g"] or (unit and words[0] in ("g", "e", "ee", "w", "light")):
+    symbol = words[:1] in (["g"], ["e"], ["ee"], ["w"], ["light"]) and (unit or "pyr" in words)
+    if _LIGHT.intersection(words) or words == ["g"] or symbol:
         if not unit:
             return Heading("irradiance", rank)
         scale = PREFIXES[unit[1]] * (1e4 if unit[2] == "cm" else 1.0) if unit[2] else 1000.0

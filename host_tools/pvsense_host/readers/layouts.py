@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from pvsense_host.readers import wide_table
+from pvsense_host.readers import inline, wide_table
 from pvsense_host.readers.columns import find_bare, find_headed
 from pvsense_host.readers.context import Context, shown
 from pvsense_host.readers.long_table import LongTable
@@ -23,28 +23,42 @@ def _named(sheet: Sheet, context: Context) -> Iterable[Piece] | None:
     return LongTable(sheet, table, context) if table else None
 
 
+def _assigned_lists(sheet: Sheet, context: Context) -> Iterable[Piece] | None:
+    rewritten = inline.lists_as_rows(sheet)
+    return _named(rewritten, context) if rewritten else None
+
+
+def _labelled_readings(sheet: Sheet, context: Context) -> Iterable[Piece] | None:
+    rewritten = inline.readings_as_table(sheet)
+    return _named(rewritten, context) if rewritten else None
+
+
 def _bare(sheet: Sheet, context: Context) -> Iterable[Piece] | None:
     table = find_bare(sheet, context)
     return LongTable(sheet, table, context) if table else None
 
 
 _SELF_DESCRIBING = (
-    wide_table.as_joined_pairs,
+    wide_table.in_one_cell,
     wide_table.after_a_count,
     wide_table.as_sandia_triples,
+    _assigned_lists,
     _named,
 )
 
 
-def pieces_of(sheets: Iterator[Sheet], context: Context) -> Iterable[Piece]:
-    """The pieces of curve in one table, given the ways in which it might be divided into cells."""
+def pieces_of(sheets: Iterator[Sheet], context: Context, by_shape: bool) -> Iterable[Piece]:
+    """The pieces of curve in one table, given the ways in which it might be divided into cells.
+
+    With `by_shape`, columns that no heading names may be taken for samples.
+    """
     tried = []
     for sheet in sheets:
         tried.append(sheet)
         for layout in _SELF_DESCRIBING:
             if (pieces := layout(sheet, context)) is not None:
                 return pieces
-    for layout in (wide_table.on_a_grid, _bare):
+    for layout in (_labelled_readings, wide_table.on_a_grid, *([_bare] if by_shape else [])):
         for sheet in tried:
             if (pieces := layout(sheet, context)) is not None:
                 return pieces
@@ -57,9 +71,8 @@ def _why_not(tried: list[Sheet], context: Context) -> str:
     listing = f" Its headings seem to be {', '.join(map(shown, headings[:20]))}." if len(headings) > 1 else ""
     where, options = tried[0].where, context.options
     if not any(is_number(cell) for sheet in tried for row in sheet.head for cell in row):
-        return (
-            f"{where} has no samples: no cell is a number.{listing} An unusual separator needs --separator."
-        )
+        advice = listing or " An unusual separator needs --separator."
+        return f"{where} has no samples: no cell is a number.{advice}"
     asked = " and ".join(repr(name) for name in (options.voltage_column, options.current_column) if name)
     sought = f"samples under {asked}" if asked else "voltage and current samples"
     return f"{where}: found no {sought}.{listing} Name them with --voltage-column and --current-column."

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from pvsense_host.errors import UserError
-from pvsense_host.readers.columns import Columns, uncommented
-from pvsense_host.readers.context import Context, Descriptions, Facts, read_facts, shown
+from pvsense_host.readers.columns import Columns, Pair, uncommented
+from pvsense_host.readers.context import Context, Descriptions, Facts, read_facts, reading_of, shown
 from pvsense_host.readers.grouping import Batch, Grouper, by_runs
-from pvsense_host.readers.headings import CURRENT, DERIVED, VOLTAGE, heading
+from pvsense_host.readers.headings import CURRENT, DENSITY, DERIVED, VOLTAGE, Heading, heading, is_computed
 from pvsense_host.readers.numbers import is_missing, is_number, readings
 from pvsense_host.readers.plain import parse_plain
 from pvsense_host.readers.sheet import SPACE, Row, Sheet, cell_at, is_comment
@@ -31,6 +31,7 @@ class LongTable:
     def __init__(self, sheet: Sheet, table: Columns, context: Context) -> None:
         self._sheet, self._table, self._context = sheet, table, context
         self._samples = sorted({column for pair in table.pairs for column in pair})
+        self._pairs = table.pairs
         above = sheet.head[: table.top]
         self._scales = {
             column: context.scale(table.heading_of(column, role), above, sheet.where)
@@ -42,8 +43,11 @@ class LongTable:
         self._width = len(table.headings)
         self._tidy = sum(len(row) == self._width for row in table.rows) > 0.8 * len(table.rows)
         self._refuse_split_numbers(cells)
-        self._about = Descriptions(table.headings, table.rows, self._samples, context, sheet.where)
-        self._facts = read_facts(above, self._numbers)
+        self._aside = table.aside()
+        taken = self._samples + self._aside
+        self._about = Descriptions(table.headings, table.rows, taken, context, sheet.where)
+        notes = [[cell_at(row, k) for k in self._aside] for row in [table.headings, *table.rows[:50]]]
+        self._facts = read_facts(above + [row for row in notes if any(row)], self._numbers)
         self._groupers = [
             Grouper(self._about, table, pair, context, sheet.where, self._facts.date) for pair in table.pairs
         ]
@@ -60,9 +64,7 @@ class LongTable:
         if wider and self._sheet.separator == "," and not any("." in cell for cell in cells):
             raise UserError(
                 f"{self._sheet.where}: the rows have more cells than there are headings, as when a comma "
-                "is both "
-                "separator and decimal mark. Save the file with another separator (then see --separator "
-                "and --decimal)."
+                "is both separator and decimal mark. Save the file with another separator."
             )
         if (
             self._sheet.separator == SPACE
@@ -84,9 +86,9 @@ class LongTable:
             self._context.remark(
                 "tables with curves side by side",
                 f"{self._sheet.where}: {len(self._table.pairs)} columns of currents ({names}) are each "
-                "read as a "
-                "curve. --voltage-column and --current-column choose one.",
+                "read as a curve. --voltage-column and --current-column choose one.",
             )
+        self._check_title(self._sheet.head[: self._table.top])
         yield from self._read_rows(self._sheet.head[self._table.start :])
         for block in self._sheet.rest:
             parsed = self._parse_plain(block) if isinstance(block, str) else None
@@ -98,12 +100,10 @@ class LongTable:
 
     def _parse_plain(self, text: str) -> tuple[dict[int, np.ndarray], np.ndarray] | None:
         last_line = text[text.rfind("\n", 0, -1) + 1 :]
-        if self._elsewhere or self._between or _TOTAL.match(last_line):
+        if self._elsewhere or self._between or self._table.tag or _TOTAL.match(last_line):
             return None
         separator = self._sheet.separator or ","
-        if self._numbers.comma:
-            return None
-        columns = parse_plain(text, separator, self._width, self._samples, self._texts)
+        columns = parse_plain(text, separator, self._width, self._samples, self._texts, self._numbers.comma)
         if columns is None:
             return None
         columns |= {k: readings(columns[k] * scale, scale) for k, scale in self._scales.items()}
@@ -116,6 +116,10 @@ class LongTable:
         breaks: list[int] = []
         for k, row in enumerate(rows):
             self._line += 1
+            if change := self._other_units(row):
+                yield from self._feed_rows(kept, breaks)
+                kept, breaks = [], []
+                self._pairs, self._scales = change
             if not self._is_sample(row, rows[max(k - 1, 0) : k + 2]):
                 self._between = [*self._between[-100:], row]
                 continue
@@ -130,6 +134,36 @@ class LongTable:
             self._between = []
         yield from self._feed_rows(kept, breaks)
 
+    def _other_units(self, row: Row) -> tuple[list[Pair], dict[int, float]] | None:
+        """The pair and scales from here on, if the row heads the samples in another unit or order."""
+        first = cell_at(row, self._samples[0])
+        if len(self._pairs) > 1 or first[:1].isdigit() or is_number(first):
+            return None
+        found = {column: heading(cell_at(uncommented(row), column)) for column in self._samples}
+        roles = {CURRENT if new.role == DENSITY else new.role: column for column, new in found.items()}
+        if roles.keys() != {VOLTAGE, CURRENT} or any(new.rank == DERIVED for new in found.values()):
+            return None
+        pairs = [(roles[VOLTAGE], roles[CURRENT])]
+        scales = {
+            column: self._context.scale(new, self._sheet.head[: self._table.top], self._sheet.where)
+            if (new := found[column]).has_unit
+            else self._scales[old]
+            for column, old in zip(pairs[0], self._pairs[0], strict=True)
+        }
+        if (pairs, scales) == (self._pairs, self._scales):
+            return None
+        self._elsewhere = False
+        return pairs, scales
+
+    def _check_title(self, above: list[Row]) -> None:
+        cells = next(([cell for cell in row if cell] for row in reversed(above) if any(row)), [])
+        if len(cells) == 1 and is_computed(cells[0]):
+            self._context.remark(
+                "tables of computed samples",
+                f"Warning: {self._sheet.where}: the samples under {shown(cells[0])} seem to be computed, "
+                "and are read like measured ones.",
+            )
+
     def _is_sample(self, row: Row, around: list[Row]) -> bool:
         if not any(row):
             return False
@@ -137,11 +171,12 @@ class LongTable:
         numbers = sum(map(is_number, cells))
         if not numbers and self._repeats_headings(uncommented(row)):
             self._elsewhere = False
+            self._check_title(self._between)
             return False
-        if is_comment(row):
+        if is_comment(row) or (self._table.tag and row[0] != self._table.tag):
             return False
         first = next(filter(None, row))
-        if self._elsewhere or (_TOTAL.fullmatch(first) and sum(first in near for near in around) == 1):
+        if self._elsewhere or self._is_total(row, first, around):
             return self._left_out(row, numbers == len(cells))
         if numbers == len(cells):
             if self._tidy and self._sheet.separator == "," and is_number(cell_at(row, self._width)):
@@ -152,12 +187,17 @@ class LongTable:
         if not numbers and not any(map(is_number, row)):
             return self._is_sample_without_numbers(row, cells, words)
         if words and words[0] == first and _LABEL.fullmatch(first):
-            return self._left_out(row, numbers > 0)
+            return self._left_out(row, numbers > 0 and not self._between and not heading(first).role)
         if words and not numbers and not self._about.sure_id and is_date(first):
             return False
         if words:
             self._unreadable(words[0], "is not a number")
         return self._about.sure_id or any(cells)
+
+    def _is_total(self, row: Row, first: str, around: list[Row]) -> bool:
+        if not _TOTAL.fullmatch(first) or row.index(first) in self._aside:
+            return False
+        return sum(first in near for near in around) == 1
 
     def _is_sample_without_numbers(self, row: Row, cells: list[str], words: list[str]) -> bool:
         """A row such as `n/a,n/a` is one; a rule, a remark or a row of headings is not."""
@@ -219,7 +259,7 @@ class LongTable:
             role: by_runs(columns[column], self._numbers.column) * found.scale + found.offset
             for role, (column, found) in self._about.sensors.items()
         }
-        for grouper, (volts, amps) in zip(self._groupers, self._table.pairs, strict=True):
+        for grouper, (volts, amps) in zip(self._groupers, self._pairs, strict=True):
             batch = Batch(
                 columns[volts], columns[amps], breaks, sensors, {k: columns[k] for k in self._texts}
             )
@@ -237,4 +277,6 @@ class LongTable:
                 title = self._table.headings[grouper.pair[1]]
                 piece.key = piece.key and f"{grouper.pair[1]}\n{piece.key}"
                 piece.time = piece.time or (title if is_date(title) else "")
+                if "w/m" in title.lower() and (light := reading_of(Heading(), title, self._numbers)):
+                    piece.sensors.setdefault("irradiance", light)
             yield piece if grouper.named else self._facts.onto(piece)

@@ -1,5 +1,6 @@
 """Numbers as people and spreadsheets write them."""
 
+import contextlib
 import math
 import re
 import unicodedata
@@ -15,6 +16,7 @@ PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n"
 # What loggers and SCPI instruments write in place of a reading.
 _NO_READING = (-9999.0, -99999.0, -999.0, -999.9, -9999.9)
 _OVERFLOW = 1e30
+_MACHINE_DIGITS = 18  # as a workbook's numbers reach us; they say nothing of the mark in text beside them
 
 _MISSING = re.compile(
     r"|[-–—?.*]+|[-+]?(nan|inf|infinity)|n/?a|n\.a\.|null|nil|none|missing|err(or)?|ovl?d|ol|overflow|#\S+",
@@ -74,6 +76,10 @@ class Numbers:
         return value * (PREFIXES[found["prefix"].replace("Μ", "u").lower()] if found["unit"] else scale)
 
     def column(self, cells: Iterable[str], scale: float = 1.0) -> Floats:
+        cells = list(cells)
+        if not self.comma and "_" not in "".join(cells):
+            with contextlib.suppress(ValueError):
+                return readings(np.array(list(map(float, cells)), dtype=float) * scale, scale)
         return readings(np.array([self.read(cell, scale) for cell in cells], dtype=float), scale)
 
 
@@ -108,6 +114,8 @@ def choose_numbers(cells: Iterable[str], decimal: str | None, small_unit: bool, 
             doubtful = digits
         elif digits.isdigit():
             whole = whole or int(digits) > 99
+        elif len(digits) >= _MACHINE_DIGITS:
+            continue
         elif digits.count(mark := digits[max(digits.rfind(","), digits.rfind("."))]) == 1:
             votes[mark] += 1
     if any(votes.values()):
@@ -132,6 +140,18 @@ def list_items(cell: str) -> list[str]:
     if len(words) > 1 and not any(word.endswith(",") for word in words):
         return words
     return [item.strip() for item in text.rstrip(",").split(",")]
+
+
+def roughly(cells: Iterable[str]) -> Floats:
+    """The cells' values before the file's decimal mark is known: either mark counts as one."""
+    return _ANY.column(cell.replace(",", ".") for cell in cells)
+
+
+def current_first(one: Iterable[str], other: Iterable[str]) -> bool:
+    """Of a curve's two unnamed quantities: at the peak of power, the current is nearer its highest value."""
+    first, second = (abs(np.nan_to_num(roughly(cells))) for cells in (one, other))
+    peak = np.argmax(first * second)
+    return bool(first[peak] * second.max() > second[peak] * first.max())
 
 
 def is_list(cell: str) -> bool:

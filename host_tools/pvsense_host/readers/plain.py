@@ -9,15 +9,33 @@ from pvsense_host.readers.sheet import SPACE
 Cells = dict[int, np.ndarray]
 
 _POWERS = np.array([float(10**n) for n in range(17)])
+_OTHER_MARK = str.maketrans(",.", ".,")
 _SHORTEST_RUN = 12  # lines, on average; below this, cutting runs out costs more than it saves
 
 
 def parse_plain(
-    text: str, separator: str, width: int, floats: Sequence[int], texts: Collection[int]
+    text: str, separator: str, width: int, floats: Sequence[int], texts: Collection[int], comma: bool = False
 ) -> Cells | None:
     """The columns `floats` and `texts`, or None if any line needs a closer look."""
-    if "#" in text or '"' in text or text.isspace():
+    if "#" in text or text.isspace() or (comma and separator == ","):
         return None
+    if '"' in text:
+        parts = text.split('"')
+        quoted = "".join(parts[1::2])
+        if separator in quoted or "\n" in quoted or not all(parts[2:-1:2]) or len(parts) % 2 == 0:
+            return None
+        text = "".join(parts)
+    cells = _parse(text.translate(_OTHER_MARK) if comma else text, separator, width, floats, texts)
+    if cells and comma:
+        for k in texts:
+            as_written = {cell: cell.translate(_OTHER_MARK) for cell in set(cells[k].tolist())}
+            cells[k] = np.array(list(map(as_written.get, cells[k].tolist())), dtype=object)
+    return cells
+
+
+def _parse(
+    text: str, separator: str, width: int, floats: Sequence[int], texts: Collection[int]
+) -> Cells | None:
     text = text if text.endswith("\n") else text + "\n"
     try:
         if separator != SPACE and width > 2 and list(floats) == [floats[0], floats[0] + 1]:

@@ -9,6 +9,7 @@ import re
 import shutil
 import sys
 import tempfile
+import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path, PurePath
@@ -26,6 +27,7 @@ Table = tuple[str, Iterator[Sheet]]
 _CHUNK_CHARS = 1 << 18
 _SNIFF_BYTES = 1 << 16
 _SEPARATORS = ("\t", ";", "|", ",", SPACE)
+_WORKBOOK_MARK = "[Content_Types].xml"
 _COMPRESSED = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ": "lzma"}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -134,8 +136,18 @@ def stem(name: str) -> str:
     return re.sub(r"(\.[A-Za-z]\w{0,4})?(\.(gz|bz2|xz))?$", "", name, count=1) or name
 
 
+def is_workbook(stream: IO[bytes]) -> bool:
+    try:
+        return stream.read(2) == b"PK" and _WORKBOOK_MARK in zipfile.ZipFile(stream).namelist()
+    except zipfile.BadZipFile:
+        return False
+    finally:
+        stream.seek(0)
+
+
 def tables(stream: IO[bytes], where: str, options: ReaderOptions, nested: bool = False) -> Iterator[Table]:
     """The tables of one file. Each must be read before the next is asked for."""
+    stream.seek(0)
     start = stream.read(8)
     stream.seek(0)
     if start.startswith(b"\xd0\xcf\x11\xe0"):
@@ -148,14 +160,12 @@ def tables(stream: IO[bytes], where: str, options: ReaderOptions, nested: bool =
 
 
 def _archive_tables(stream: IO[bytes], where: str, options: ReaderOptions, nested: bool) -> Iterator[Table]:
-    import zipfile
-
     from pvsense_host.readers.documents import workbook_sheets
 
     try:
         archive = zipfile.ZipFile(stream)
         names = archive.namelist()
-        if "[Content_Types].xml" in names:
+        if _WORKBOOK_MARK in names:
             if sum(member.file_size for member in archive.infolist()) > limits.WORKBOOK_BYTES:
                 raise UserError(
                     f"{where} unpacks to more than {limits.WORKBOOK_BYTES >> 20} MB; save it as CSV"

@@ -11,7 +11,8 @@ from pvsense_host.errors import UserError
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(T\d\d:\d\d:\d\d(\.\d+)?(Z|[-+]\d\d:\d\d)?)?")
 _NUMERIC = re.compile(r"(?<![\d:])(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{4}|\d{1,2})(?![\d:])\.?")
 _COMPACT = re.compile(
-    r"(?<!\d)((?:19|20)?\d\d)-?(\d\d)-?(\d\d)[-_T ](\d\d)[-_.h]?(\d\d)(?:[-_.m]?(\d\d))?(?!\d)"
+    r"(?<!\d)((?:19|20)?\d\d)-?(\d\d)-?(\d\d)(?:[-_T ]|(?<=\d{8})(?=\d{6}))"
+    r"(\d\d)[-_.h]?(\d\d)(?:[-_.m]?(\d\d))?(?!\d)"
 )
 _CLOCK = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?", re.IGNORECASE)
 _MONTHS = {
@@ -114,6 +115,11 @@ def is_date(text: str) -> bool:
     return not re.fullmatch(r"[-+]?\d*[.,]?\d*", text) and any(
         _parse(text, order) for order in ("dmy", "mdy")
     )
+
+
+def is_count_of_time(text: str) -> bool:
+    """Whether the text could be a Unix time or a spreadsheet's count of days."""
+    return bool(re.fullmatch(r"\d+([.,]\d+)?", text) and _parse(text, "dmy"))
 
 
 def time_in_name(name: str) -> str | None:

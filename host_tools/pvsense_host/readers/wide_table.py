@@ -13,8 +13,16 @@ import numpy as np
 from pvsense_host.errors import UserError
 from pvsense_host.readers.columns import Columns
 from pvsense_host.readers.context import Context, Descriptions, name_of, read_facts
-from pvsense_host.readers.headings import CURRENT, DENSITY, QUALIFIED, VOLTAGE, Heading, heading
-from pvsense_host.readers.numbers import Numbers, is_list, is_missing, is_number, list_items
+from pvsense_host.readers.headings import CURRENT, DENSITY, DERIVED, QUALIFIED, VOLTAGE, Heading, heading
+from pvsense_host.readers.numbers import (
+    Numbers,
+    current_first,
+    is_list,
+    is_missing,
+    is_number,
+    list_items,
+    roughly,
+)
 from pvsense_host.readers.sheet import Row, Sheet, cell_at, is_comment
 from pvsense_host.readers.spool import Piece
 from pvsense_host.readers.times import is_date
@@ -27,6 +35,9 @@ _GRID_VOLTAGE = re.compile(
     re.IGNORECASE,
 )
 _JOINED_PAIRS = ("V*I#", "v*i#")
+_BRACKETED_PAIR = re.compile(r"[\[(]\s*([-+\w.]+)[,;\s]+([-+\w.]+)\s*[\])]")
+_NAMED_LIST = re.compile(r"""["']([^"']{1,40})["']\s*:\s*\[([^\]]*)\]""")
+_VOLTS_AND_AMPS = Heading(VOLTAGE), Heading(CURRENT)
 
 Cells = tuple[Sequence[str], Sequence[str]]
 
@@ -42,7 +53,7 @@ def _row_curves(
     """A curve from each row below the headings; `cut` gives a row's voltage and current cells."""
     above = sheet.head[: table.top]
     scales = [context.scale(unit, above, sheet.where) for unit in units]
-    sample = itertools.chain.from_iterable(side for row in table.rows[:200] for side in cut(row))
+    sample = itertools.chain.from_iterable(side for row in table.rows for side in cut(row))
     numbers = context.numbers(itertools.islice(filter(None, sample), 2000), scales, sheet.where)
     about = Descriptions(table.headings, table.rows, taken, context, sheet.where)
     day = read_facts(above).date
@@ -50,15 +61,17 @@ def _row_curves(
         if not any(row) or is_comment(row) or row == sheet.head[table.top]:
             continue
         volts, amps = cut(row)
+        if re.fullmatch(r"(?i)total|sum|mean|average", row[0]):
+            context.remark("rows of totals", f"{sheet.where}, row {line} is a total, and is left out.")
+            continue
         if len(volts) != len(amps):
             context.remark(
                 "rows with lists of unequal length",
                 f"{sheet.where}, row {line}: {len(volts)} voltages but {len(amps)} currents, so they "
-                "cannot be "
-                "paired; the curve's samples count as missing.",
+                "cannot be paired; the curve's samples count as missing.",
             )
             amps = ["nan"] * len(volts)
-        elif not any(map(is_number, amps)) or re.match(r"(?i)(total|sum|mean|average)\b", row[0]):
+        elif not any(map(is_number, amps)):
             context.remark(
                 "rows with no samples", f"{sheet.where}, row {line} has no samples, and is no curve."
             )
@@ -82,7 +95,7 @@ def in_named_columns(sheet: Sheet, table: Columns, context: Context) -> Iterator
     """Lists in a voltage and a current cell, or numbered columns V1, V2, ... and I1, I2, ..."""
     volts, amps = zip(*table.pairs, strict=True)
     units = table.heading_of(volts[0], VOLTAGE), table.heading_of(amps[0], CURRENT)
-    if any(is_list(cell_at(row, volts[0])) for row in table.rows[:400]):
+    if any(is_list(cell_at(row, volts[0])) for row in table.rows):
 
         def lists(row: Row) -> Cells:
             sides = [
@@ -95,7 +108,7 @@ def in_named_columns(sheet: Sheet, table: Columns, context: Context) -> Iterator
     if len(set(volts)) < _FEWEST:
         return None
     grid = np.array(
-        [Numbers().column(cell_at(row, k).replace(",", ".") for k in volts) for row in table.rows[:100]]
+        [roughly(cell_at(row, k) for k in volts) for row in table.rows[:: len(table.rows) // 100 + 1]]
     )
     across, down = (
         np.nansum(np.fmax.reduce(grid, axis) - np.fmin.reduce(grid, axis)) / grid.shape[1 - axis]
@@ -110,56 +123,73 @@ def in_named_columns(sheet: Sheet, table: Columns, context: Context) -> Iterator
     return _row_curves(sheet, table, volts + amps, numbered, units, context)
 
 
-def as_joined_pairs(sheet: Sheet, context: Context) -> Iterator[Piece] | None:
-    """One cell of `V*I#volts*amps#volts*amps#`, as the SDLE's ddiv and SunsVoc keep a curve."""
+def _whole_curve(cell: str) -> Cells | None:
+    """The samples of a cell that holds both quantities."""
+    if cell.startswith(_JOINED_PAIRS):
+        pairs = [pair.partition("*") for pair in cell.split("#")[1:] if pair]
+        return [pair[0] for pair in pairs], [pair[2] for pair in pairs]
+    if re.match(r"[\[(]\s*[\[(]", cell) and len(found := _BRACKETED_PAIR.findall(cell)) >= _FEWEST:
+        one, other = zip(*found, strict=True)
+        return (other, one) if current_first(one, other) else (one, other)
+    if cell.startswith("{"):
+        lists = {
+            (key.role, key.scale): list_items(items)
+            for name, items in _NAMED_LIST.findall(cell)
+            if (key := heading(name)).rank > DERIVED
+        }
+        if (VOLTAGE, 1) in lists and (CURRENT, 1) in lists:
+            return lists[VOLTAGE, 1], lists[CURRENT, 1]
+    return None
+
+
+def in_one_cell(sheet: Sheet, context: Context) -> Iterator[Piece] | None:
+    """A list of pairs, an object with two lists, or `V*I#volts*amps#volts*amps#` as ddiv and SunsVoc save."""
+    rows = enumerate(sheet.head[1:], 1)
     cells = (
-        (top, k, cell) for top, row in enumerate(sheet.head[1:_HEADER_ROWS]) for k, cell in enumerate(row)
+        (at, k) for at, row in rows for k, cell in enumerate(row) if len(cell) > 20 and _whole_curve(cell)
     )
-    top, column = next(((top, k) for top, k, cell in cells if cell.startswith(_JOINED_PAIRS)), (0, -1))
-    if column < 0:
+    at, column = next(cells, (0, 0))
+    if not at:
         return None
+    above = range(at - 1, -1, -1)
+    words = (
+        k for k in above if (text := cell_at(sheet.head[k], column))[:1].isalpha() and not is_missing(text)
+    )
+    top = next(words, at - 1)
 
     def cut(row: Row) -> Cells:
-        pairs = [pair.partition("*") for pair in cell_at(row, column).split("#")[1:] if pair]
-        return [pair[0] for pair in pairs], [pair[2] for pair in pairs]
+        return _whole_curve(cell_at(row, column)) or ([], [])
 
-    return _row_curves(
-        sheet, _table_at(sheet, top), [column], cut, (Heading(VOLTAGE), Heading(CURRENT)), context
-    )
+    return _row_curves(sheet, _table_at(sheet, top), [column], cut, _VOLTS_AND_AMPS, context)
+
+
+def _count(row: Row, column: int) -> int:
+    cell = name_of(cell_at(row, column))
+    return int(cell) if cell.isdecimal() and len(cell) < 8 else 0
 
 
 def after_a_count(sheet: Sheet, context: Context) -> Iterator[Piece] | None:
     """Named columns, the last a count n, then n currents and n voltages: NREL's outdoor module data."""
 
     def counted(row: Row, last: int) -> bool:
-        count = cell_at(row, last)
-        return (
-            count.isdecimal()
-            and len(count) < 8
-            and sum(map(bool, row[last + 1 :])) == 2 * int(count) >= 2 * _FEWEST
-        )
+        return sum(map(bool, row[last + 1 :])) == 2 * _count(row, last) >= 2 * _FEWEST
 
     for top, headings in enumerate(sheet.head[:20]):
         last = max(
             (k for k, text in enumerate(headings) if re.search(r"(?i)number|pairs|points|^n$", text)),
             default=None,
         )
-        example = last is not None and next(
-            (r for r in sheet.head[top + 1 : top + 30] if counted(r, last)), None
-        )
+        example = last is not None and next((r for r in sheet.head[top + 1 :] if counted(r, last)), None)
         if example and last is not None:
             break
     else:
         return None
 
     def halves(row: Row) -> Cells:
-        count = int(row[last]) if cell_at(row, last).isdecimal() and len(row[last]) < 8 else 0
+        count = _count(row, last)
         return row[last + 1 : last + 1 + count], row[last + 1 + count : last + 1 + 2 * count]
 
-    # Along a curve the current stays near its highest value for longer than the voltage does.
-    first, second = (abs(Numbers().column(half)) for half in halves(example))
-    peak = np.argmax(np.nan_to_num(first * second))
-    currents_first = first[peak] * np.fmax.reduce(second) >= second[peak] * np.fmax.reduce(first)
+    currents_first = current_first(*halves(example))
     table = _table_at(sheet, top)
     table.headings = headings[:last]
 
@@ -167,7 +197,7 @@ def after_a_count(sheet: Sheet, context: Context) -> Iterator[Piece] | None:
         one, other = halves(row)
         return (other, one) if currents_first else (one, other)
 
-    return _row_curves(sheet, table, [], cut, (Heading(VOLTAGE), Heading(CURRENT)), context)
+    return _row_curves(sheet, table, [], cut, _VOLTS_AND_AMPS, context)
 
 
 def on_a_grid(sheet: Sheet, context: Context) -> Iterator[Piece] | None:
@@ -178,8 +208,9 @@ def on_a_grid(sheet: Sheet, context: Context) -> Iterator[Piece] | None:
             for k, text in enumerate(headings)
             if (match := _GRID_VOLTAGE.fullmatch(normalize("NFKC", text)))
         }
-        volts = [match[1] + (match[2] or "") for match in found.values()]
-        grid = Numbers().column(cell.replace(",", ".") for cell in volts)
+        # In a form that no choice of decimal mark for the currents can change.
+        volts = [f"{float(match[1].replace(',', '.')):.16e}{match[2] or ''}" for match in found.values()]
+        grid = roughly(volts)
         steps = np.sign(np.diff(grid))
         if len(found) >= _FEWEST and abs(steps.sum()) > 0.7 * len(steps) and not any(map(is_date, headings)):
             table = _table_at(sheet, top)
@@ -190,13 +221,11 @@ def on_a_grid(sheet: Sheet, context: Context) -> Iterator[Piece] | None:
     def cut(row: Row) -> Cells:
         return _present(volts, [cell_at(row, k) for k in found])
 
-    filled = [cells for row in table.rows[:200] if len((cells := cut(row))[0]) >= _FEWEST]
-    if not filled:
+    filled = list(itertools.islice((c for row in table.rows if len((c := cut(row))[0]) >= _FEWEST), 3))
+    if not filled and not (table.rows and is_date(table.rows[-1][0])):  # the head may be all night
         return None
-    for cells in filled[:3]:
-        one, other = (
-            np.nan_to_num(Numbers().column(cell.replace(",", ".") for cell in side)) for side in cells
-        )
+    for cells in filled:
+        one, other = (np.nan_to_num(roughly(side)) for side in cells)
         if (
             np.ptp(other) > 0.5 * np.ptp(one) > 0
             and other.min() > -1
@@ -215,13 +244,15 @@ def on_a_grid(sheet: Sheet, context: Context) -> Iterator[Piece] | None:
             )
     corner = " ".join(text for k, text in enumerate(headings) if k not in found)
     milli = re.search(r"\bma\b", f"{corner} {next(iter(found.values()))[3]}", re.IGNORECASE)
-    units = Heading(VOLTAGE), Heading(CURRENT, scale=1e-3 if milli else 1.0)
+    units = Heading(VOLTAGE), Heading(CURRENT, scale=1e-3 if milli else 1.0, has_unit=bool(milli))
     return _row_curves(sheet, table, list(found), cut, units, context)
 
 
 def _labelled(row: Row) -> tuple[Heading, Row, Row] | None:
     """Of a row of voltages or currents: the label, the cells before it and the values after it."""
     for k, cell in enumerate(row[:6]):
+        if heading(cell).role == "summary":
+            return None  # Voc, V, 20.1, 20.3: a unit is no label
         if heading(cell).role in (VOLTAGE, CURRENT, DENSITY) and not is_number(cell):
             values = row[k + 1 :]
             if values and heading(values[0]).has_unit and not is_number(values[0]):

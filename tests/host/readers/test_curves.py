@@ -49,6 +49,15 @@ def test_rows_of_a_large_file_find_their_curves(parse, headings, shuffled):
     assert not remarks
 
 
+@pytest.mark.parametrize("form", ["{};{};{};{};{}", '"{}";"{}";"{}";{};{}', '"{}, a";{};{};{};{}'])
+def test_a_large_file_with_decimal_commas_or_quotes(parse, form):
+    expected, rows = many(130)
+    text = "\n".join(form.format(*row.split(",")) for row in rows)
+    curves, remarks = parse("curve;time;voltage;current;irradiance\n" + text.replace(".", ","))
+    assert_samples(curves, expected)
+    assert [curve.irradiance for curve in curves] == [n + 0.5 for n in range(130)] and not remarks
+
+
 def test_unnamed_sweeps_are_parted_across_a_large_file(parse):
     expected = [sweep(2 + n % 7, 500) for n in range(130)]
     assert_samples(parse("V,I\n" + "".join(lines("{v},{i}", curve) for curve in expected))[0], expected)
