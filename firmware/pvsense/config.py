@@ -1,4 +1,4 @@
-"""The user's settings: access by dotted key with the secrets masked, and what follows from them.
+"""The user's settings: checked, and what follows from them.
 
 The table of settings and their checks are in `config_check`, which a board holds only while it is in use.
 """
@@ -16,7 +16,6 @@ MASK = "********"
 
 BATTERIES = tuple(f"{kind}-{volts}v" for kind in ("gel", "lead", "lifepo4") for volts in (12, 24, 48))
 _CHECKS = ("pvsense.config_check", "pvsense.schema", "pvsense.battery")
-_keys = ""
 
 
 class ConfigError(ValueError):
@@ -41,48 +40,6 @@ def validate(given: "Any", board: "Document", changes: "Document | None" = None)
 def new(board: "Document", module: "Document", settings: "Document | None" = None) -> "Document":
     """The config for a module on a board, with `settings` given by dotted key."""
     return validate({"module": module}, board, settings)
-
-
-def updated(config: "Document | None", key: str, value: "Any", board: "Document") -> "Document":
-    """A checked copy with one key, or one whole section, changed.
-
-    Text is read as JSON unless the key takes text. None or the text `null` restores the default.
-    """
-    return validate(config or {}, board, {key: value})
-
-
-def keys() -> "list[str]":
-    """Every dotted key."""
-    global _keys
-    if not _keys:
-        from pvsense import config_check
-
-        _keys = " ".join(config_check.dotted_keys())
-        unload(*_CHECKS)
-    return _keys.split()
-
-
-def get(config: "Document", key: str = "") -> "Any":
-    """The value or section at a dotted key, or everything for ""; secrets are masked."""
-    value = masked(config)
-    for part in key.split(".") if key else ():
-        if not isinstance(value, dict) or part not in value:
-            raise ConfigError(f"{key[:40]} is not a setting")
-        value = value[part]
-    return value
-
-
-def masked(config: "Document") -> "Document":
-    """A copy that is fit to show."""
-    shown = dict(config)
-    for name, values in config.items():
-        if isinstance(values, dict):
-            shown[name] = {k: MASK if v and is_secret(name + "." + k) else v for k, v in values.items()}
-    return shown
-
-
-def is_secret(key: str) -> bool:
-    return key.endswith(".password")
 
 
 def battery(config: "Document") -> "Document":

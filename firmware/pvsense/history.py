@@ -7,8 +7,10 @@ keeps every other day, so the history thins with age and never loses its beginni
 
 import json
 import os
+from io import BytesIO
 
-from pvsense.store import StoreError, make_folder, replace, seal, unseal
+from pvsense.store import StoreError
+from pvsense.store_file import HEAD_BYTES, chunks, intact, make_folder, replace, seal
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -20,11 +22,13 @@ MAX_FILES = 256
 MIN_FILES = 24
 SPARE_BYTES = 24 * 4096  # left for the documents to be rewritten in, and for a larger firmware
 MAX_ROW_BYTES = 1024
-_FIRST_VALUE = len("00000000 1 [")
+_FOLDER = "/days"
+_FIRST_VALUE = HEAD_BYTES + 1
 
 
-def append(folder: str, summary: "dict[str, Any]") -> None:
-    keys = sorted(summary)
+def append(root: str, summary: "dict[str, Any]") -> None:
+    keys, folder = sorted(summary), root + _FOLDER
+    make_folder(root)
     make_folder(folder)
     starts = _starts(folder)
     newest, keys_in_force = _newest(folder, starts)
@@ -46,8 +50,9 @@ def append(folder: str, summary: "dict[str, Any]") -> None:
     replace(_path(folder, serial), folder + "/new", (header, line))
 
 
-def read(folder: str, last: "int | None" = None) -> "Iterator[dict[str, Any]]":
+def read(root: str, last: "int | None" = None) -> "Iterator[dict[str, Any]]":
     """What is kept of the `last` days appended, or of all, oldest first. Damaged lines are left out."""
+    folder = root + _FOLDER
     starts = _starts(folder)
     since = 0 if last is None else _newest(folder, starts)[0] + 1 - last
     for index in range(len(starts)):
@@ -83,21 +88,23 @@ def _json(value: "Any") -> str:
 
 
 def _line(values: "list[Any]") -> bytes:
-    return seal("[" + ",".join([_json(value) for value in values]) + "]")
+    return b"".join(seal((b"[", ",".join([_json(value) for value in values]).encode(), b"]")))
 
 
 def _lines(folder: str, start: int) -> "list[bytes]":
     # Read whole, so that no file stays open while a slow reader takes the days one by one.
+    lines = [b""]
     try:
         with open(_path(folder, start), "rb") as file:
-            return file.read(FILE_BYTES + 2 * MAX_ROW_BYTES).split(b"\n")
+            for chunk in chunks(file, FILE_BYTES + 2 * MAX_ROW_BYTES):
+                lines += (lines.pop() + chunk).split(b"\n")
     except OSError:
         return []
+    return lines
 
 
 def _values(line: bytes) -> "Any":
-    text = unseal(line)
-    return json.loads(text) if text else None
+    return json.loads(line[HEAD_BYTES:]) if intact(BytesIO(line), 0, len(line)) else None
 
 
 def _is_header(line: bytes) -> bool:

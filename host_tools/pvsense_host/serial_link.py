@@ -36,6 +36,10 @@ class Refused(UserError):
     """The board answered a command with an error."""
 
 
+class Interrupted(Exception):
+    """`Link.interrupt` ended the wait for an answer."""
+
+
 def find_port() -> str:
     """The one USB serial port that looks like a board's. Among several, none is guessed."""
     usb = [port for port in sorted(list_ports.comports()) if port.vid is not None]
@@ -144,7 +148,7 @@ class Link:
         deadline = time.monotonic() + timeout
         while time.monotonic() < deadline and self.connected and self.connections == connection:
             if self._interrupted:
-                raise NoReply("left before the board answered")
+                raise Interrupted
             self._fill(deadline)
             for reply in [r for r in self._records if r["type"] == "reply" and r.get("id") == tag]:
                 self._records.remove(reply)

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pvsense import config
+from pvsense import config, config_keys
 from pvsense.config import ConfigError
-from pvsense.config_check import SETTINGS
+from pvsense.config_check import SETTINGS, dotted_keys
 from pvsense_host.paths import boards_dir
 from support.modules import MITSUBISHI, SIXTY_CELL
 from support.workbench import BOARDS
@@ -130,40 +130,40 @@ def test_what_a_board_lacks_cannot_be_asked_of_it():
 def test_typed_text_is_read_as_the_key_needs(key, text, value):
     before = made(http__port=8080)
     untouched = copy.deepcopy(before)
-    assert config.get(config.updated(before, key, text, BOARD), key) == value
+    assert config_keys.get(config_keys.updated(before, key, text, BOARD), key) == value
     assert before == untouched
 
 
 def test_a_config_can_begin_with_a_typed_module():
-    assert config.updated(None, "module", json.dumps(MITSUBISHI), BOARD) == made()
+    assert config_keys.updated(None, "module", json.dumps(MITSUBISHI), BOARD) == made()
 
 
 def test_new_ratings_drop_the_circuit_that_was_derived_from_the_old():
     diode = {"iph": 7.9, "i0": 1e-9, "ideality": 1.05, "rs": 0.2, "rsh": 200}
     with_diode = made(module__diode=diode)
-    assert "diode" in config.updated(with_diode, "module.cable_ohm", 0.1, BOARD)["module"]
-    assert "diode" not in config.updated(with_diode, "module.isc", 8.1, BOARD)["module"]
+    assert "diode" in config_keys.updated(with_diode, "module.cable_ohm", 0.1, BOARD)["module"]
+    assert "diode" not in config_keys.updated(with_diode, "module.isc", 8.1, BOARD)["module"]
 
 
 def test_secrets_appear_in_no_view_and_no_message():
     secrets = [f"{name}.{row[0]}" for name, table in SETTINGS.items() for row in table if row[2] == "s"]
-    assert sorted(secrets) == [key for key in config.keys() if config.is_secret(key)] != []  # noqa: SIM118
+    assert sorted(secrets) == [key for key in dotted_keys() if config_keys.is_secret(key)] != []
     full = config.new(BOARD, MITSUBISHI, dict.fromkeys(secrets, SECRET))
     assert full["wifi"]["password"] == SECRET
     for key in ["", "wifi", "mqtt", *secrets]:
-        shown = json.dumps(config.get(full, key))
+        shown = json.dumps(config_keys.get(full, key))
         assert config.MASK in shown and SECRET not in shown
-    assert config.get(made(), "wifi.password") == ""
+    assert config_keys.get(made(), "wifi.password") == ""
     for key, value in [("wifi.password", SECRET * 9), ("mqtt.password", [SECRET]), ("wifi.pasword", SECRET)]:
         with pytest.raises(ConfigError) as caught:
-            config.updated(full, key, value, BOARD)
+            config_keys.updated(full, key, value, BOARD)
         assert SECRET not in str(caught.value)
 
 
-@given(st.sampled_from([*config.keys(), *SETTINGS, "v", "board", "module", "", "a.b.c"]), JSON)
+@given(st.sampled_from([*dotted_keys(), *SETTINGS, "v", "board", "module", "", "a.b.c"]), JSON)
 def test_any_value_is_either_refused_or_kept_through_json(key, value):
     try:
-        changed = config.updated(made(), key, value, BOARD)
+        changed = config_keys.updated(made(), key, value, BOARD)
     except ConfigError as error:
         assert key.split(".")[0] in str(error)
     else:

@@ -8,12 +8,17 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+_EARLY_MS = 15  # into a control period of 25
+_POLL_MS = 3
+_MOST_POLLS = 1000
+
 
 class Console:
     def __init__(self, app: "Any", ports: "list[Port]") -> None:
         self.app = app
         self.ports = ports
         app.subscribe(self.publish)
+        app.subscribe(self._record)  # apart, so that it gets a control period of its own
         for port in ports:
             self._serve(port)
 
@@ -24,7 +29,27 @@ class Console:
             if port.session is None:
                 port.offer(line)
             else:
-                port.session.publish(record, line)
+                port.session.publish(line)
+
+    def _record(self, record: "dict[str, Any]") -> None:
+        for port in self.ports:
+            session = port.session
+            if session and session.recorder and not session.quiet:
+                session.recorder.follow(record)
+
+    async def turn(self) -> None:
+        """Wait until a piece of work would come on top of no other, and the estimator is between scans."""
+        app = self.app
+        await sleep_ms(0)
+        polls = _MOST_POLLS  # a board that is never early must still answer
+        while app.estimating or (
+            polls > 0
+            and app.hardware
+            and app.hardware.converter.enabled
+            and (app.chores.job or app.loop.since_step_ms() > _EARLY_MS)
+        ):
+            polls -= 1
+            await sleep_ms(_POLL_MS)
 
     def dropped(self) -> "dict[str, int]":
         """Lines lost on each port because it was slow or nobody read it."""
@@ -35,9 +60,10 @@ class Console:
             while True:
                 data = await port.receive()
                 if port.session is None:
+                    await self.turn()  # each import takes most of a control period
                     from pvsense.link import console_line
 
-                    await sleep_ms(0)  # each import takes most of a control period
+                    await self.turn()
                     from pvsense.link import console_session
 
                     port.session = console_session.Session(self, port)

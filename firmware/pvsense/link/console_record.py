@@ -1,50 +1,24 @@
 """What a recording needs besides the estimates: the estimator's state once, then every scan bit for bit."""
 
-import json
 from binascii import b2a_base64
 
 from pvsense.link.records import FORMAT_VERSION, pieces
+from pvsense.store import files
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
     from typing import Any
 
-    from pvsense.link.console_port import Port
-
-
-_PIECE_BYTES = 64
-
-
-def _in_full(record: "dict[str, Any]") -> "Iterator[bytes]":
-    """JSON with every digit, a few values at a time: all at once would hold up the control loop."""
-    piece = ""
-    for token in _tokens(record, ""):
-        piece += token
-        if len(piece) >= _PIECE_BYTES:
-            yield piece.encode()
-            piece = ""
-    yield piece.encode()
-
-
-def _tokens(value: "Any", before: str) -> "Iterator[str]":
-    if not (value and isinstance(value, (dict, list))):
-        yield before + json.dumps(value)
-        return
-    keyed = isinstance(value, dict)
-    before += "{" if keyed else "["
-    for item in value:
-        yield from _tokens(value[item], f"{before}{json.dumps(item)}:") if keyed else _tokens(item, before)
-        before = ","
-    yield "}" if keyed else "]"
+    from pvsense.link.console_session import Session
 
 
 class ScanSender:
     """Follows an estimate with its `scan`, or with a `snapshot` if the chain of scans is new or broken."""
 
-    def __init__(self, app: "Any", port: "Port") -> None:
-        self._app = app
-        self._port = port
+    def __init__(self, session: "Session") -> None:
+        self._app = session.app
+        self._session = session
+        self._json_pieces = files().json_pieces
         self._index = 0  # of the next scan since the snapshot; 0 while a snapshot is due
 
     def break_chain(self) -> None:
@@ -54,7 +28,7 @@ class ScanSender:
         if record["type"] == "estimate":
             extra = self._scan(record) if self._index else self._snapshot()
             extra.update(v=FORMAT_VERSION, device=self._app.device)
-            sent = self._port.offer(pieces(extra) if self._index else _in_full(extra))
+            sent = self._session.interject(pieces(extra) if self._index else self._json_pieces(extra))
             self._index = self._index + 1 if sent else 0
         elif record["type"] == "day" and self._app.clock.now() is None:
             self.break_chain()  # dusk ended the day, which replay cannot see without a date

@@ -24,8 +24,8 @@ async def do_calibrate(session: "Session", argument: str) -> str:
     if not 0 < len(words) <= 2 or (words[0] != "clear" and (words[0] == "zero") != (len(words) == 1)):
         raise ValueError(_USAGE)
     if words[0] in _OF_THE_ESTIMATOR:
-        return await _calibrate_estimator(session, words[0], _number(words[1]))
-    return await _calibrate_sensor(session.app, words[0], words[1] if words[1:] else None)
+        return _calibrate_estimator(session, words[0], _number(words[1]))
+    return await _calibrate_sensor(session, words[0], words[1] if words[1:] else None)
 
 
 def _number(text: str) -> float:
@@ -38,8 +38,7 @@ def _number(text: str) -> float:
     return value
 
 
-async def _calibrate_estimator(session: "Session", quantity: str, value: float) -> str:
-    await session.app.idle()
+def _calibrate_estimator(session: "Session", quantity: str, value: float) -> str:
     estimator = session.estimator()
     if quantity == "irradiance":
         estimator.calibrate_irradiance(value)
@@ -52,14 +51,15 @@ async def _calibrate_estimator(session: "Session", quantity: str, value: float) 
     return f"the last good estimate now stands for {told}"
 
 
-async def _calibrate_sensor(app: "Any", what: str, argument: "Any") -> str:
+async def _calibrate_sensor(session: "Session", what: str, argument: "Any") -> str:
     from pvsense.drivers import calibrate
 
     unload(calibrate.__name__)
+    app = session.app
     hardware = app.hardware
     if hardware is None:
         raise ValueError("board.json is missing or unusable: run pvsense flash")
-    await sleep_ms(0)
+    await session.turn()
     before = hardware.calibration
     if what == "zero":
         with app.converter_off():
@@ -83,7 +83,6 @@ async def do_recommission(session: "Session", argument: str) -> str:
         raise ValueError(
             "this forgets the baseline, and any fault seen against it: type recommission confirm"
         )
-    await session.app.idle()
     session.estimator().recommission()
     session.estimator_changed()
     session.app.save()

@@ -3,11 +3,10 @@
 import json
 import sys
 
-from pvsense import config
+from pvsense.config_keys import is_secret
 from pvsense.link.console_line import OVERRUN, LineEditor
 from pvsense.link.console_port import LINE_END
 from pvsense.link.records import FORMAT_VERSION, pieces
-from pvsense.ticks import sleep_ms
 from pvsense.unload import unload
 
 TYPE_CHECKING = False
@@ -67,7 +66,7 @@ def _public(line: bytes, settings: "dict[str, Any] | None") -> bool:
     section, _, field = key.partition(".")
     fields = settings and settings.get(section)
     known = section == "module" or (isinstance(fields, dict) and field in fields)
-    return command == "set" and known and not config.is_secret(key)
+    return command == "set" and known and not is_secret(key)
 
 
 def _text(value: "Any") -> str:
@@ -80,13 +79,14 @@ def _text(value: "Any") -> str:
 
 class Session:
     """A command is `async def do_name(session, argument)`. It returns a dict or a sentence, may send `row`s
-    first, and raises ValueError with a sentence that quotes no secret.
+    first, and raises ValueError with a sentence that quotes no secret. It starts between two estimates.
     """
 
     def __init__(self, console: "Console", port: "Port") -> None:
         self.console = console
         self.app = console.app
         self.port = port
+        self.turn = console.turn
         self.quiet = False
         self.recorder: "Any" = None
         self._editor = LineEditor(lambda line: _public(line, self.app.config))
@@ -95,21 +95,23 @@ class Session:
         self._headed = False
         self._module: "Any" = None
 
-    def publish(self, record: "dict[str, Any]", line: "list[bytes]") -> None:
-        """Send a record on a line of its own, and put back what was being typed."""
+    def publish(self, line: "list[bytes]") -> None:
         idle_s = self.app.clock.uptime_s - self._heard_s
         if self.quiet and idle_s < QUIET_SECONDS:
             return
         self.quiet = False
         if idle_s >= _IDLE_SECONDS and self.recorder is None and self._editor.between_lines():
             self._close()
+        self.interject(line)
+
+    def interject(self, line: "Any") -> bool:
+        """Queue a line of its own, and put back what was being typed. False if the port is full."""
         typed = b"" if self.port.full() else self._editor.view()
         if typed:
             self.port.put(LINE_END)
-        self.port.offer(line)
-        if self.recorder is not None:
-            self.recorder.follow(record)
+        sent = self.port.offer(line)
         self.port.put(typed)
+        return sent
 
     async def feed(self, data: "bytes | None") -> None:
         self._heard_s = self.app.clock.uptime_s
@@ -158,8 +160,9 @@ class Session:
             if fault:
                 raise ValueError(fault)
             if name:
+                await self.turn()
                 module = self._load(name)
-                await sleep_ms(0)
+                await self.turn()
                 result = await getattr(module, "do_" + name)(self, argument.strip())
             else:
                 result = "pvsense: type help"
@@ -167,15 +170,15 @@ class Session:
             known = isinstance(error, ValueError)
             await self._fail(str(error) if known else f"{name} failed: {type(error).__name__} {error}")
         else:
+            await self.turn()
             await self._succeed({"message": result} if isinstance(result, str) else result)
 
     def _close(self) -> None:
         """Give the heap back until the next key press."""
         self.port.session = None
         if not any(port.session for port in self.console.ports):
-            unload(
-                *[name for name in sys.modules if name.startswith("pvsense.link.console_") and name != _PORT]
-            )
+            own = [name for name in sys.modules if name.startswith("pvsense.link.console_") and name != _PORT]
+            unload("pvsense.config_keys", *own)
 
     def _load(self, name: str) -> "Any":
         """Only the commands last used stay in memory."""
@@ -214,6 +217,6 @@ class Session:
         await self._put([b"# ", text.rstrip().encode()])
 
     async def _put(self, line: "list[bytes]") -> None:
-        await sleep_ms(0)
         await self.port.room()
         self.port.offer(line)
+        await self.turn()

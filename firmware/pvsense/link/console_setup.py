@@ -1,6 +1,6 @@
 """Console commands for the config, the clock and the port itself."""
 
-from pvsense import config
+from pvsense import config_keys
 from pvsense.clock import iso
 from pvsense.link.console_session import QUIET_SECONDS, is_key
 from pvsense.store import NewerFormat, StoreError
@@ -20,7 +20,7 @@ async def do_get(session: "Session", argument: str) -> "dict[str, Any]":
         raise ValueError("usage: get [KEY]")
     if session.app.config is None:
         raise ValueError(f"there is no valid config: {session.app.problem}")
-    value = config.get(session.app.config, key)
+    value = config_keys.get(session.app.config, key)
     return {key: value} if key else value
 
 
@@ -34,14 +34,12 @@ async def do_set(session: "Session", argument: str) -> "dict[str, Any]":
         raise ValueError("board.json is missing or unusable: run pvsense flash")
     if len(value) > 1 and value[0] == value[-1] == '"':
         value = value[1:-1]
-    await app.idle()
     with app.converter_off():  # the checks alone take several control periods
-        changed = config.updated(app.config or _stored_config(app), key, value, app.board)
+        changed = config_keys.updated(app.config or _stored_config(app), key, value, app.board)
         needs_restart = app.apply_config(changed)
     session.estimator_changed()
     message = "saved; restart to apply it" if needs_restart else "saved and applied"
-    cleared = key.startswith("module.") and key[7:] not in changed["module"]
-    return {key: None if cleared else config.get(changed, key), "message": message}
+    return {key: config_keys.get(changed, key), "message": message}
 
 
 def _stored_config(app: "Any") -> "dict[str, Any] | None":
@@ -85,7 +83,6 @@ def unix_time(text: str) -> int:
 async def do_restart(session: "Session", argument: str) -> str:
     if argument:
         raise ValueError("usage: restart")
-    await session.app.idle()
     session.app.restart()
     return "restarting"
 
@@ -104,7 +101,8 @@ async def do_record(session: "Session", argument: str) -> str:
         return "scans are not sent"
     from pvsense.link.console_record import ScanSender
 
-    session.recorder = ScanSender(session.app, session.port)
+    await session.turn()
+    session.recorder = ScanSender(session)
     return "a snapshot follows the next estimate, and a scan each one after it"
 
 

@@ -1,5 +1,6 @@
 """Console commands that look at the panel."""
 
+from pvsense.clock import iso
 from pvsense.scan import ANCHOR, SWEEP, WINDOW
 from pvsense.ticks import sleep_ms
 
@@ -23,9 +24,7 @@ async def do_status(session: "Session", argument: str) -> "dict[str, Any]":
 
 
 async def do_health(session: "Session", argument: str) -> "dict[str, Any]":
-    estimator = session.estimator()
-    await session.app.idle()
-    return dict(estimator.health())
+    return dict(session.estimator().health())
 
 
 async def do_scan(session: "Session", argument: str) -> "dict[str, Any]":
@@ -41,14 +40,13 @@ async def do_sweep(session: "Session", argument: str) -> "dict[str, Any]":
 async def _take(session: "Session", evidence: str) -> "dict[str, Any]":
     app = session.app
     session.estimator()
-    await app.idle()
     before = app.last_record
     app.request(evidence)
     for _ in range(_SCAN_WAIT_MS // _POLL_MS):
         await sleep_ms(_POLL_MS)
         record = app.last_record
         if record is not before and (evidence != SWEEP or record["evidence"] == SWEEP):
-            await app.idle()  # so that the record itself goes out first
+            await session.turn()  # so that the record itself goes out first
             return {key: record[key] for key in _HEADLINE.split()}
     raise ValueError("no scan was possible; the state is " + app.status()["state"])
 
@@ -70,14 +68,17 @@ async def do_history(session: "Session", argument: str) -> "dict[str, Any]":
         raise ValueError(f"usage: history [DAYS], from 1 to {MAX_HISTORY_DAYS}")
     columns: "tuple[str, ...]" = ()
     count = 0
+    from pvsense import store_file  # noqa: F401 (`days` imports it, which at once would take too long)
+
+    await session.turn()
     days = session.app.store.days(int(wanted))
-    await sleep_ms(0)
+    await session.turn()
     for day in days:
-        columns = columns or tuple(
-            sorted(key for key in day if key not in ("type", "v", "device", "boot", "seq"))
-        )
+        if day.pop("dated", False):
+            day["day"] = iso(day["day"] * 86400)[:10]
+        columns = columns or ("day",) + tuple(sorted(set(day) - {"day", "type", "v"}))
         await session.row(columns, [day.get(key) for key in columns])
         count += 1
     estimator = session.app.estimator
-    await session.app.idle()
+    await session.turn()
     return {"days": count, "trend": estimator and estimator.trend()}

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from pvsense import config
+from pvsense.config_keys import is_secret
 from pvsense_host.assets import image_option
 from pvsense_host.output import format_option, messages
 from pvsense_host.serial_link import BAUD, Link
@@ -55,7 +55,7 @@ def command(
         raise click.UsageError("--emulate and --port exclude each other")
     if (module or weather or image) and not emulate:
         raise click.UsageError("--module, --weather and --image need --emulate")
-    if len(words) == 2 and words[0] == "set" and config.is_secret(words[1]):
+    if len(words) == 2 and words[0].lower() == "set" and is_secret(words[1].lower()):
         words += ('"' + click.prompt(words[1], hide_input=True, err=True) + '"',)
     recorder = Recorder(record) if record else None
     on_terminal = sys.stdin.isatty() and sys.stdout.isatty() and output_format == "table"

@@ -70,8 +70,8 @@ def _table(rows: list[Record]) -> str:
 def describe(record: Record) -> str:
     """One line for a record that is not an estimate."""
     if record["type"] == "day":
-        return f"A day's summary was stored: {record.get('date') or 'see history'}"
-    lead = "Started" if record["type"] == "boot" else "State"
+        return "A day's summary was stored: see history"
+    lead = f"Boot {record.get('boot')}" if record["type"] == "boot" else "State"
     return table_cell(f"{lead}: {record.get('state')}" + _sentence(record.get("message")))
 
 
@@ -120,7 +120,7 @@ class RecordView:
             self._writer.write(record)
         elif record["type"] == "estimate":
             self._writer.write(dict(sorted(record.items())))
-        elif (remark := describe(record)) != self._last_remark:
+        elif (remark := describe(record)) != self._last_remark or record["type"] != "state":
             self._last_remark = remark
             self._remarks.write(remark + "\n")
         self._writer.flush()

@@ -14,26 +14,31 @@ from prompt_toolkit.history import InMemoryHistory
 from prompt_toolkit.layout.processors import Processor, Transformation, TransformationInput
 from prompt_toolkit.patch_stdout import patch_stdout
 
-from pvsense import config
+from pvsense.config_check import dotted_keys
+from pvsense.config_keys import is_secret
 from pvsense.link.console_help import COMMANDS
 from pvsense_host.console.display import RecordView, live_lines, write_result
 from pvsense_host.console.monitor import Monitor
 from pvsense_host.errors import UserError
 from pvsense_host.output import table_cell
+from pvsense_host.serial_link import Interrupted
 
 _STATUS_EVERY_S = 2.0
 
-_SET = re.compile(r"\s*set\s+(\S+)\s", re.IGNORECASE)
+_COMMAND_NAMES = {usage.split()[0] for usage, _ in COMMANDS}
+_WORD_AND_KEY = re.compile(r"\s*([a-z?-]*)(\s*[a-z._]*\s?)", re.IGNORECASE)
 
 
 def secret_start(line: str) -> int | None:
-    """Where the value begins, in a line that sets a secret or a section with one."""
-    found = _SET.match(line)
-    secret = found and any(
-        config.is_secret(key) and f"{key}.".startswith(found[1].lower() + ".")
-        for key in config.keys()  # noqa: SIM118
-    )
-    return found.end() if found and secret else None
+    """Where a line stops being fit to show: at a secret, or at what may be one after a mistyped word."""
+    found = _WORD_AND_KEY.match(line)
+    assert found is not None
+    command, key = found[1].lower(), found[2].strip().lower()
+    if command in _COMMAND_NAMES - {"get", "set"}:
+        return None
+    plain = key == "module" or (key in dotted_keys() and not is_secret(key))
+    start = found.end() if command in ("get", "set") or "." in key else found.end(1)
+    return None if (command == "set" and plain) or not line[start:].strip() else start
 
 
 class _HideSecrets(Processor):
@@ -52,8 +57,8 @@ class _History(InMemoryHistory):
 
 
 def _completer() -> NestedCompleter:
-    keys = set(config.keys())
-    words: dict[str, set[str] | None] = {usage.split()[0]: None for usage, _ in COMMANDS}
+    keys = set(dotted_keys())
+    words: dict[str, set[str] | None] = dict.fromkeys(_COMMAND_NAMES)
     return NestedCompleter.from_nested_dict(words | {"get": keys, "set": keys, "exit": None})
 
 
@@ -102,6 +107,8 @@ def run(monitor: Monitor) -> None:
     def serve() -> None:
         try:
             _serve(monitor, commands, leaving)
+        except Interrupted:
+            pass
         except Exception as error:  # such as a full disk under the recording
             failures.append(error)
             if session.app.loop is not None:

@@ -9,7 +9,7 @@ from pvsense_host.flash.remote import Remote
 
 MAIN = "main.py"
 FOREIGN_MAIN = "main.py.before-pvsense"
-PACKAGE = "pvsense/"
+PACKAGES = ("pvsense", "microdot")
 UNFINISHED = "pvsense: flashing did not finish, and the converter is off. Run pvsense flash again."
 
 _TEMPORARY = "flash.tmp"
@@ -40,14 +40,10 @@ def install(
     """
     gate_off = gate_off_code(board)
     remote.run(gate_off)
-    present = remote.hashes(*sorted({_scope(path) for path in files}))
+    present = remote.hashes(*PACKAGES, *(path for path in files if not _in_package(path)))
     changed = [path for path in files if present.get(path) != _digest(files[path])]
-    # A source file would be imported in place of its compiled twin.
-    stale = [
-        path
-        for path in present
-        if path not in files and (path.startswith(PACKAGE) or path.removesuffix(".py") + ".mpy" in files)
-    ]
+    # A source file would be imported in place of its compiled twin, and a copy in place of a frozen package.
+    stale = [path for path in present if path not in files]
     if not changed and not stale:
         return []
     _check_space(remote, [files[path] for path in changed if path not in present])
@@ -71,9 +67,8 @@ def install(
     return order
 
 
-def _scope(path: str) -> str:
-    """What to list in order to see this file and its stale neighbours."""
-    return path.partition("/")[0] if path.endswith(".mpy") else path
+def _in_package(path: str) -> bool:
+    return path.partition("/")[0] in PACKAGES
 
 
 def _digest(content: bytes) -> str:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn
 
-from pvsense import config
+from pvsense import VERSION, config
 from pvsense_host import firmware_build
 from pvsense_host.boards import FILE_NAME, device_files
 from pvsense_host.errors import UserError
@@ -51,7 +51,7 @@ def flash(job: Job) -> Document:
         messages.print(f"MicroPython {interpreter.release}{untested} on {interpreter.machine}, {arch}")
 
         files, chosen = _data_files(remote, job, board)
-        code = firmware_build.build(arch) if job.with_package else {MAIN: firmware_main().read_bytes()}
+        code = firmware_build.build(arch) if job.with_package else _main_alone(remote)
         columns = (TextColumn("Copying"), BarColumn(), DownloadColumn())
         with Progress(*columns, console=messages, transient=True, disable=not messages.is_terminal) as bar:
             task = bar.add_task("")
@@ -92,6 +92,17 @@ def _restarting(remote: Remote) -> Iterator[None]:
     remote.restart()
 
 
+def _main_alone(remote: Remote) -> dict[str, bytes]:
+    version = remote.installed_version()
+    if version != VERSION:
+        found = f"pvsense {version}" if version else "no pvsense package"
+        raise UserError(
+            f"--no-package needs pvsense {VERSION} frozen into MicroPython or under /lib, and the board has "
+            f"{found} there. Install it first, or leave the flag out"
+        )
+    return {MAIN: firmware_main().read_bytes()}
+
+
 def _data_files(remote: Remote, job: Job, board: Document) -> tuple[dict[str, bytes], Document]:
     content = remote.read(CONFIG_PATH)
     stored = settings.stored_config(content)
@@ -102,7 +113,7 @@ def _data_files(remote: Remote, job: Job, board: Document) -> tuple[dict[str, by
         files = {CONFIG_PATH + ".bad": content} | files
     if job.certificate is not None:
         files[chosen["mqtt"]["ca_file"].lstrip("/")] = job.certificate
-    if chosen["wifi"]["ssid"] and not remote.value("_has_wifi()"):
+    if chosen["wifi"]["ssid"] and not remote.has_wifi():
         messages.print("This MicroPython has no Wi-Fi, so records go to USB and the UART only.")
     return files, chosen
 

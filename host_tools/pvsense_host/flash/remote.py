@@ -63,12 +63,24 @@ def _move(old, path):
         except OSError:
             pass
     os.rename(old, path)
+def _remove(path):
+    os.remove(path)
+    while (path := path.rpartition('/')[0]) and not os.listdir(path):
+        os.rmdir(path)
 def _has_wifi():
     try:
         from network import WLAN
     except ImportError:
         return False
     return True
+def _installed():
+    sys.path.remove('')
+    try:
+        return __import__('pvsense').VERSION
+    except ImportError:
+        return None
+    finally:
+        sys.path.insert(0, '')
 os.chdir('/')
 """
 
@@ -114,6 +126,13 @@ class Remote:
     def value(self, expression: str) -> Any:
         return ast.literal_eval(self.run(f"print(repr(({expression})))").strip().splitlines()[-1])
 
+    def has_wifi(self) -> bool:
+        return bool(self.value("_has_wifi()"))
+
+    def installed_version(self) -> str | None:
+        """The version of a package that is frozen in or came by mip, whatever has been copied over it."""
+        return self.value("_installed()")
+
     def hashes(self, *paths: str) -> dict[str, str]:
         """The SHA-256 of each file at or under these paths."""
         lines = self.run(f"for _path in {paths!r}: _hashes(_path)").splitlines()
@@ -144,7 +163,8 @@ class Remote:
         self.run(f"_move({old!r}, {new!r})")
 
     def remove(self, path: str) -> None:
-        self.run(f"os.remove({path!r})")
+        """With the folders that this empties, as even an empty one would hide a frozen package."""
+        self.run(f"_remove({path!r})")
 
     def restart(self) -> None:
         """Reset the board if it can still be reached, and let go of the port."""

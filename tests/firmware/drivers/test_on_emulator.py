@@ -13,6 +13,7 @@ from support.workbench import BOARDS
 START = """
 import gc, time
 from pvsense import config, store
+from pvsense.config_keys import updated
 from pvsense.drivers import board, system
 from pvsense.drivers.hardware import Hardware
 from pvsense.drivers.sensor import SensorError
@@ -35,7 +36,7 @@ def refusal(call, *arguments):
 def start(name):
     board = BOARDS[name]
     files = device_files(board, config.new(board, MITSUBISHI))
-    chip = emulator(["pvsense.drivers", "pvsense.config", "pvsense.store"], files)
+    chip = emulator(["pvsense.drivers", "pvsense.config_keys", "pvsense.store"], files)
     chip.signals = {"pv_volts": 18.0, "pv_amps": 7.0, "out_volts": 13.0, "temp_c": 40.0}
 
     def signal(quantity):
@@ -136,15 +137,13 @@ def test_calibration_works_in_float32_and_survives_the_store(pico):
     ],
 )
 def test_the_board_refuses_what_the_host_refuses(pico, key, text, words):
-    assert words in pico.eval(
-        f"refusal(config.updated, store.Store().load('config'), {key!r}, {text!r}, data)"
-    )
+    assert words in pico.eval(f"refusal(updated, store.Store().load('config'), {key!r}, {text!r}, data)")
 
 
 def test_the_board_and_the_host_read_each_others_documents(pico):
     pico.exec(
         "saved = store.Store()\n"
-        "saved.save('config', config.updated(saved.load('config'), 'device.name', 'Süd \\u2600', data))\n"
+        "saved.save('config', updated(saved.load('config'), 'device.name', 'Süd \\u2600', data))\n"
         "saved.append_day({'day': 20000, 'rs': 0.123456789, 'health': 'ok', 'rsh': None})"
     )
     assert store.decode(pico.files()["data/config.doc"])["device"]["name"] == "Süd ☀"
@@ -153,7 +152,38 @@ def test_the_board_and_the_host_read_each_others_documents(pico):
     ]
 
 
+FRAGMENTED = """
+import gc
+from pvsense.store import Store
+saved, document = Store(), {"v": 1, "rows": [[n / 7] * 10 for n in range(25)]}
+for day in range(8):
+    saved.append_day({"day": day, "note": "x" * 400})
+from pvsense import history, store_file
+gc.collect()
+pins = None
+try:
+    while True:
+        pins = [pins, bytearray(1000)]
+except MemoryError:
+    pass
+link = pins
+for _ in range(60):
+    link[1], link = None, link[0][0]
+gc.collect()
+try:
+    bytearray(2000)
+except MemoryError:
+    saved.save("baseline", document)
+    saved.append_day({"day": 8, "note": ""})
+    print(saved.load("baseline") == document, [day["day"] for day in saved.days(2)])
+"""
+
+
+def test_the_store_needs_no_two_kilobytes_in_one_place():
+    assert emulator(["pvsense.store"]).exec(FRAGMENTED) == "True [7, 8]\n"
+
+
 def test_the_checks_do_not_stay_on_the_heap(pico):
-    loaded = pico.eval("(config.keys(), list(__import__('sys').modules))[1]")
+    loaded = pico.eval("list(__import__('sys').modules)")
     assert "pvsense.config" in loaded
-    assert not [name for name in loaded if name.endswith(("_check", "schema", "history"))]
+    assert not [name for name in loaded if name.endswith(("_check", "schema", "history", "store_file"))]

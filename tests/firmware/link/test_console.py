@@ -115,6 +115,7 @@ def test_no_secret_is_echoed_or_quoted_however_it_is_mistyped(rig):
 def test_set_is_checked_saved_and_applied(rig):
     assert "scan.interval_s must be a number from 1" in ask(rig, "set scan.interval_s 0")["error"]
     assert ask(rig, 'set device.name " shed Ω "')["result"]["device.name"] == " shed Ω "
+    assert ask(rig, "set module.noct null")["result"]["module.noct"] is None
     assert ask(rig, "set battery.max_amps 2")["ok"]
     rig.run(10)
     assert rig.plant.output_amps == pytest.approx(2, rel=0.15)
@@ -163,6 +164,8 @@ def test_history_gives_the_last_days(rig):
     for day in range(5):
         rig.app.store.append_day({"day": 20000 + day, "rs_stc_ohm": 0.25})
     assert ask(rig, "history 2")["rows"] == [{"day": day, "rs_stc_ohm": 0.25} for day in (20003, 20004)]
+    rig.app.store.append_day({"day": 20625, "dated": True})
+    assert ask(rig, "history 1")["rows"] == [{"day": "2026-06-21"}]
     assert "usage" in ask(rig, "history -1")["error"]
 
 

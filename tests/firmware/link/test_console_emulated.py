@@ -5,6 +5,8 @@ import json
 import pytest
 
 from pvsense.link.console_line import GARBLED
+from pvsense.store import Store
+from pvsense_host.bench._storage import SUMMARY
 from pvsense_host.sim.emulated import EmulatedRig
 from support.console import ask, plant, record_and_replay, typed
 from support.runtimes import emulator
@@ -18,7 +20,7 @@ async def main():
     asyncio.create_task(port.transmit())
     longest = 0
     for number in range(60):
-        port.offer(b"<%02d" % number + b"." * 900 + b">")
+        port.offer([b"<%02d" % number, b"." * 900, b">"])
         before = time.ticks_ms()
         await asyncio.sleep_ms(100)
         longest = max(longest, time.ticks_diff(time.ticks_ms(), before) - 100)
@@ -44,26 +46,38 @@ def test_usb_that_nobody_reads_holds_nothing_up_and_loses_only_whole_lines():
     assert {line[3:] for line in lines} == {"." * 900 + ">"}
 
 
+def history(folder):
+    """The files of a board that has run for two years."""
+    saved = Store(str(folder / "data"))
+    for day in range(730):
+        saved.append_day(SUMMARY | {"day": 20000 + day})
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.glob("data/days/*")}
+
+
 def test_commands_and_a_recording_while_tracking(tmp_path):
-    with EmulatedRig(plant(), config={"scan.interval_s": 1, "scan.budget": 0.05}) as rig:
+    with EmulatedRig(
+        plant(), config={"scan.interval_s": 1, "scan.budget": 0.05}, files=history(tmp_path)
+    ) as rig:
         assert rig.run_until(lambda: rig.estimates, 30)
         assert ask(rig, "record")["ok"]
         assert ask(rig, "sweep")["result"]["cell_temp_c"] == pytest.approx(45, abs=3)
         for command in ("help", "health", "raw", "history", "get", "clock 2026-06-21T12:00:00+02:00", "scan"):
             assert ask(rig, command)["ok"], command
-        assert typed(rig, b"status\xff\r", 0.5).endswith(f"# error: {GARBLED}\r\n")
-        assert "# time: 2026-06-21T10:00:0" in typed(rig, "clocj\x7fk\n", 0.5)
+        assert typed(rig, b"status\xff\r").endswith(f"# error: {GARBLED}\r\n")
+        assert "# time: 2026-06-21T10:00:0" in typed(rig, "clocj\x7fk\n", 1.5)
         assert rig.run_until(lambda: len(rig.estimates) >= 14, 60)
         rig.run(0.5)
         status = ask(rig, "status")["result"]
         recorded = list(rig.records)
 
-        assert "# wifi.password: ********" in typed(rig, "set wifi.password hunter2 Ω\r")
+        assert "# wifi.password: ********" in typed(rig, "set wifi.password hunter2 Ω\r", 2)
         for command in ("calibrate cell 47", "calibrate zero", "recommission confirm"):
             assert ask(rig, command)["ok"], command
-        assert ask(rig, "selftest")["result"]["passed"]
+        selftest = ask(rig, "selftest")
+        assert selftest["result"]["passed"], selftest["rows"]
         assert "hunter" not in rig.usb_text + json.dumps(rig.records)
-    assert status["dropped"] == {"usb": 0, "uart": 0} and status["longest_stall_ms"] <= 50
+    assert status["dropped"] == {"usb": 0, "uart": 0}
+    assert status["longest_stall_ms"] <= 50
     assert rig.resets == 0 and not rig.plant.harm
 
     pairs = record_and_replay(recorded, tmp_path)

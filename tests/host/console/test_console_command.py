@@ -129,6 +129,25 @@ def test_a_boards_text_cannot_drive_the_terminal():
     assert "\x1b" not in "".join(live_lines({"state": "\x1b[2J", "message": "\x1b]0;x"}, {"health": "\x1b"}))
 
 
+@pytest.mark.parametrize(
+    "line",
+    [
+        *("set wifi.password hunter2", " SET mqtt.password  hunter2", "set wifi.password=hunter2"),
+        *("set wifi.pasword hunter2", "sett wifi.password hunter2", "get wifi.password hunter2"),
+        *('set wifi {"password": "hunter2"}', "wifi.password hunter2", "password hunter2"),
+    ],
+)
+def test_a_secret_is_hidden_however_its_line_is_mistyped(line):
+    assert "hun" not in line[: interactive.secret_start(line)]
+
+
+@pytest.mark.parametrize(
+    "line", ["", "sta", "get wifi.password", "set device.name shed 2", "set module {}", "calibrate cell 47"]
+)
+def test_other_lines_are_shown_whole(line):
+    assert interactive.secret_start(line) is None
+
+
 def test_the_interactive_console_sends_commands_and_hides_secrets(board):
     screen = io.StringIO()
     with (

@@ -166,6 +166,12 @@ def test_at_no_step_of_a_copy_could_a_mixture_start():
     assert install.install(board_with(files), PICO, NEW) == []
 
 
+def test_without_the_package_a_copy_of_it_goes_and_what_was_learnt_stays():
+    files = OLD | {"data/baseline.doc": b"learnt", "lib/pvsense/a.py": b""}
+    install.install(board_with(files), PICO, {"main.py": OLD["main.py"]})
+    assert sorted(files) == ["data/baseline.doc", "data/config.doc", "lib/pvsense/a.py", "main.py"]
+
+
 @pytest.mark.parametrize(
     ("fault", "message"), [({"damage": b"!"}, "reads back"), ({"free": 3}, "12 KB free")]
 )

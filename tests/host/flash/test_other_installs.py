@@ -37,14 +37,14 @@ def test_mip_installs_the_whole_package_from_a_checkout(tmp_path):
     assert board == {f"/lib/{path}": source.read_bytes() for path, source in own.items()}
 
 
-def test_the_manifest_freezes_all_that_flash_copies_but_main():
+def test_the_manifest_freezes_all_that_flash_copies_but_main(monkeypatch):
+    monkeypatch.chdir(ROOT)  # as MicroPython's build does
     frozen = {}
 
-    def package(name, files=None, base_path="."):
+    def package(name, files, base_path):
         folder = ROOT / base_path / name
-        for path in [folder / file for file in files] if files else folder.rglob("*.py"):
+        for path in [folder / file for file in files]:
             frozen[path.relative_to(folder.parent).as_posix()] = path.read_bytes()
 
     runpy.run_path(str(ROOT / "manifest.py"), {"package": package, "include": print, "require": print})
-    frozen.pop("pvsense/ticks_cpython.py")  # never imported on a board
     assert frozen == {path: source.read_bytes() for path, source in sources().items()}
