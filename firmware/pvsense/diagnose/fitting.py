@@ -3,7 +3,7 @@
 from math import exp, log, sqrt
 
 from pvsense.fit.parameters import DRIFT, IDEALITY, LOWER, SERIES, SHUNT, SOURCE, TEMP, UPPER
-from pvsense.fit.solver import MAX_PASSES, Solver
+from pvsense.fit.solver import BUDGET, PASS_WORK, Solver
 from pvsense.scan import ANCHOR, WINDOW, Scan
 
 TYPE_CHECKING = False
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from pvsense.model.laws import Law, Rating
 
 MIN_SAMPLES = 5
-_WARM_PASSES = 5
+_WARM_WORK = 16
 
 WEATHER = 1 << SOURCE | 1 << TEMP
 WITH_SERIES = WEATHER | 1 << SERIES
@@ -43,11 +43,13 @@ class Fitter:
         self.kernel = kernel
         self.solver = Solver(kernel)
         self.rms = 0.0
+        self._work = 0  # what is left of the budget, which the fits of one scan share
         self.drift = 0  # the DRIFT bit, where the scan can show it
         self.scan = self._part = Scan(0)
 
     def load(self, scan: Scan) -> bool:
         self.scan = scan
+        self._work = BUDGET
         self.drift = 1 << DRIFT if scan.timed and scan.count > MIN_SAMPLES + 2 else 0
         return self.kernel.load(scan, self.rating.volts, self.rating.amps)
 
@@ -67,20 +69,25 @@ class Fitter:
         return [source, clamp(t, TEMP), rs, g, 1.0, 0.0]
 
     def fit(self, law: "Law", x: "list[float]", free: int, watched: int = 0) -> bool:
-        """Fit the set `free` of `x` in place. If `x` led nowhere, try once more from the datasheet.
+        """Fit the set `free` of `x` in place. If that is slow, go on from the datasheet where it fits better.
 
         After True, the kernel has the covariance of all of `free`, even where a bound held some.
         """
         solver = self.solver
         freedom = self.scan.count - _PARAMETER_COUNT[free] - (self.drift > 0)
         free |= self.drift
-        found = solver.fit(law, x, free, watched, _WARM_PASSES)
-        if not found:
+        work = self._work
+        found = solver.fit(
+            law, x, free, watched, _WARM_WORK if work > _WARM_WORK else max(work, PASS_WORK + 1)
+        )
+        work = self._work = work - solver.work
+        if not found and work > 2 * PASS_WORK:
             rs = self.rating.rs if free >> SERIES & 1 else x[SERIES]
             g = self.rating.g * x[SOURCE] if free >> SHUNT & 1 else x[SHUNT]
             rs, g = clamp(rs, SERIES), clamp(g, SHUNT)
             x[:] = self.start(law, self.start(law, 1.0, rs, g)[TEMP], rs, g)
-            found = solver.fit(law, x, free, watched, MAX_PASSES - _WARM_PASSES)
+            found = solver.retry(law, x, free, watched, work)
+            self._work -= solver.work
         self.rms = sqrt(solver.cost / (freedom if freedom > 0 else 1)) + 1e-6
         return found and (not solver.held or self.kernel.solve(free) >= 0.0)
 
@@ -98,22 +105,22 @@ class Fitter:
             self._part = Scan(count + 1)
         part = self._part
         part.start(ANCHOR)
-        powers = [volts[n] * amps[n] for n in range(count)]
+        powers = [v * i for v, i, _ in zip(volts, amps, range(count))]
         most = max(powers)
         centre = volts[powers.index(most)]
-        least = power_limit * most
         if half_width:
             chosen = [n for n in range(count) if abs(volts[n] - centre) <= half_width]
         else:
+            least = power_limit * most
             chosen = [n for n in range(count) if powers[n] >= least]
-        chosen.append(min(range(count), key=lambda n: abs(amps[n]) if volts[n] >= centre else 1e9))
+        chosen.append(min([(abs(amps[n]), n) for n in range(count) if volts[n] >= centre])[1])
         unit = self.rating.amps
-        lag = x[SERIES] / (law.a0 * x[TEMP])
+        source, drift, middle = x[SOURCE] * unit, x[DRIFT] * unit, 0.5 * (count - 1)
+        lag = x[SERIES] / (law.a0 * x[TEMP] * unit)
         for n in chosen:
             i = amps[n]
-            if x[DRIFT]:
-                gain = 1.0 / (1.0 + lag * abs(x[SOURCE] - i / unit))
-                i -= unit * x[DRIFT] * (2.0 * n / (count - 1) - 1.0) * gain
+            if drift:
+                i -= drift * (n / middle - 1.0) / (1.0 + lag * abs(source - i))
             part.add(volts[n], i)
         return part
 

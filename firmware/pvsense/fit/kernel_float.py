@@ -73,11 +73,14 @@ class FloatKernel:
         self.highest = max(indices, key=lambda n: samples[n][0])
         return True
 
+    def forget(self) -> None:
+        """Drop the best point, before a new fit."""
+        self._normal = []
+
     def start(self, law: "Law", x: "list[float]") -> bool:
-        """Begin a fit with `x` as the trial point. False if the law is out of range."""
+        """Make `x` the trial point. False if the law is out of range."""
         self._law = law
         self._trial = _bounded(x)
-        self._normal = []
         for low, value, high in zip(LAW_LOWER, (law.a0, law.u0, law.slope, law.bend), LAW_UPPER):
             if not low <= value <= high:
                 return False

@@ -39,8 +39,8 @@ def test_nothing_overflows_at_the_ends_of_every_range(count, trials):
     for _ in range(trials):
         assert solver.kernel.load(any_samples(rng, count), 1.0, 1.0)
         x = within(limits.LOWER, limits.UPPER, rng)
-        solver.fit(Law(*within(limits.LAW_LOWER, limits.LAW_UPPER, rng)), x, rng.randrange(64), 63, budget=3)
-        assert solver.passes
+        solver.fit(Law(*within(limits.LAW_LOWER, limits.LAW_UPPER, rng)), x, rng.randrange(64), 63, budget=10)
+        assert solver.work
         assert all(
             low - 1e-6 <= value <= high + 1e-6
             for low, value, high in zip(limits.LOWER, x, limits.UPPER, strict=True)

@@ -32,7 +32,7 @@ def fit(kernel, pairs, law, x, free):
     solver = Solver(kernel)
     x = list(x)
     found = solver.fit(Law(*law), x, free)
-    return x + [solver.cost, kernel.roughness(len(pairs)), solver.passes, kernel.peak, int(found)]
+    return x + [solver.cost, kernel.roughness(len(pairs)), solver.work, kernel.peak, int(found)]
 """
 here = {}
 exec(PRELUDE, here)
@@ -116,10 +116,11 @@ def whole_fit(kernel, scan, law, x):
     micropython.heap_lock()
     try:
         kernel.load(scan, 1.0, 1.0)
-        found = solver.descend(law, x, 47)
+        kernel.forget()
+        found = solver.descend(law, x, 47, 0, 40)
     finally:
         micropython.heap_unlock()
-    print(found, solver.passes > 2)
+    print(found, solver.work > 6)
 whole_fit(best, scan_from({pairs}), Law(*{law}), [0.5, 1.0, 0.07, 0.02, 1.0, 0.0])
 """)
     assert printed == "True True\n"

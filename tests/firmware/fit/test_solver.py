@@ -11,7 +11,7 @@ from pvsense.fit.kernel_float import FloatKernel
 from pvsense.fit.kernel_ulab import UlabKernel
 from pvsense.fit.kernels import make_kernel
 from pvsense.fit.parameters import DRIFT, LOWER, SERIES, SHUNT, UPPER
-from pvsense.fit.solver import Solver
+from pvsense.fit.solver import PASS_WORK, Solver
 from pvsense.model.laws import Law
 from support.fits import LAW, model, samples, scan_of
 
@@ -88,18 +88,36 @@ def test_a_start_outside_the_bounds_is_moved_onto_them(solver):
 
 def test_a_start_at_the_answer_takes_one_pass(solver):
     fitted(solver, scan_of(TRUTH, noise=1e-4), TRUTH, FOUR)
-    assert solver.passes == 1
+    assert solver.work == PASS_WORK + 1
 
 
 def test_a_spent_budget_leaves_the_best_point_seen(solver):
     scan = scan_of(TRUTH)
     solver.kernel.load(scan, 1.0, 1.0)
     x = [0.4, 0.95, 0.3, 0.1, 1.0, 0.0]
-    assert not solver.fit(LAW, x, FOUR, budget=3)
-    assert solver.passes == 3
+    assert not solver.fit(LAW, x, FOUR, budget=9)
+    assert 9 - PASS_WORK <= solver.work <= 9
     assert solver.cost == pytest.approx(
         ((model(LAW, x, np.array(scan.volts)) - scan.amps) ** 2).sum(), rel=1e-3
     )
+
+
+def test_a_retry_takes_the_new_start_only_if_it_fits_better(solver):
+    solver.kernel.load(scan_of(TRUTH, noise=1e-4), 1.0, 1.0)
+    far = [0.4, 0.95, 0.3, 0.1, 1.0, 0.0]
+    for first, second in ((far, TRUTH), (TRUTH, far)):
+        solver.fit(LAW, list(first), FOUR, budget=PASS_WORK + 1)
+        x = list(second)
+        assert solver.retry(LAW, x, FOUR, 0, PASS_WORK + 1)
+        assert x == pytest.approx(TRUTH, abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_noisy_window_is_fitted_from_far_along_its_valley(solver, seed):
+    scan = scan_of(TRUTH, power_limit=0.9, noise=2.5e-3, seed=seed)
+    start = [0.92, 1.13, 0.01, 0.2, 1.0, 0.0]
+    fitted(solver, scan, start, FOUR, budget=30)
+    assert solver.cost == pytest.approx(2 * scipy_fit(scan, start, 4).cost, rel=0.01)
 
 
 def test_a_probe_tells_where_a_held_parameter_would_go(solver):

@@ -98,13 +98,15 @@ class ViperKernel:
         self.peak, self.lowest, self.highest = found & 1023, found >> 10 & 1023, found >> 20
         return True
 
+    def forget(self) -> None:
+        self._normal[_COST] = -1
+
     def start(self, law: "Law", x: "list[float]") -> bool:
         f = self._floats
         f[0], f[1], f[2], f[3], f[4], f[5] = x
         f[6], f[7] = law.a0, law.u0
         f[8], f[9] = law.slope, law.bend  # in pairs, as four at once would make a tuple
         to_fixed(f, self._trial, self._unscaled, 10, 0, 1)
-        self._normal[_COST] = -1
         return confine(self._trial, self._limits, 10) and self._count > 0
 
     def _pass(self, columns: int) -> int:
