@@ -5,8 +5,6 @@ anchor  G, T, Rs; the open-circuit sample is what parts T from Rs
 window  G, T
 """
 
-from math import log, sqrt
-
 from pvsense.diagnose import commissioning, quality
 from pvsense.diagnose.baseline import Baseline, dimness
 from pvsense.diagnose.carried import SeriesFilter, ShuntFilter
@@ -39,7 +37,17 @@ _WINDOW_JUMP = 0.04  # the same without an anchor
 _LOST_CELLS_IDEALITY = 0.78
 _LOST_CELLS_HEAT = laws.relative_temperature(60.0)
 
-_RS_PER_A = 1.8  # how far an error in `a` moves Rs in full sun
+# How variance passes to the estimates in full sun: from the ideality and the shunt, by the model; and from
+# the knee's departure, as it does in simulated modules whose cells differ.
+_RS_PER_A = 2.5
+_T_PER_A = 0.1
+_LIGHT_PER_SHUNT = 0.3
+_RS_PER_KNEE = 6.0
+_T_PER_KNEE = 0.5
+_LIGHT_PER_KNEE = 1.2
+_SHUNT_PER_KNEE = 50.0
+_DELTA_PER_KNEE = 0.2
+_DOUBT_SHARE = 0.12  # the baseline's doubt is sized for alarms, and so is generous
 
 _SHUNT_EVERY = 4  # the window is asked about the shunt on one anchor scan in so many
 
@@ -60,7 +68,7 @@ class Anchored(Method):
         self.a0 = rating.a
         self.a0_sd = 0.08 * rating.a
         self.healthy_g = self.expected_g = rating.g
-        self.knee = 0.0  # how far the module's curve departs from any single diode's, as a share of Isc
+        self.knee = 0.001  # how far the module's curve departs from any single diode's, as a share of Isc
         self.commissioning = commissioning.Commissioning()
         self.baseline = Baseline(rating.rs)
         self.series = SeriesFilter()
@@ -70,7 +78,7 @@ class Anchored(Method):
         self.reserve = _RESERVE
         self.curiosity = 2  # 2: a sweep is needed; 1: it would help; 0: neither
         self.turn = 0
-        self.delta = self.delta_var = self.dim = self._measured = 0.0
+        self.delta = self.delta_var = self.dim = self._measured = self._carried_g = 0.0
         self._peak_current = 1.0
         self.resume()
 
@@ -80,6 +88,8 @@ class Anchored(Method):
         g = self._full_sun_g = self.healthy_g * (1.0 + self.baseline.dim)
         self.law = laws.datasheet_law(rating, self.a0, g)
         self._rated_source = rating.source if rating.own_circuit else 1.0 + self.baseline.rs * g
+        self._rs_doubt = _RS_PER_A * self.a0_sd**2 + _RS_PER_KNEE * self.knee**2
+        self._t_doubt = _T_PER_A * self.a0_sd**2 + _T_PER_KNEE * self.knee**2
 
     def see_light(self, peak_current: float) -> None:
         self._peak_current = peak_current
@@ -174,9 +184,10 @@ class Anchored(Method):
             self._carry_series(grade, dim)
         if self.status == OK:
             self.windows.learn()
-            self._finish(False, grade)
+            self._carry_shunt()
             if anchored and not self.turn and self.light > JUDGING_LIGHT:
                 self._hear_shunt(dim)
+            self._finish(False)
 
     def _widen_rs(self, variance: float) -> None:
         """An error in the voltage at one end of the scan is an error in both Rs and T."""
@@ -239,6 +250,7 @@ class Anchored(Method):
         kernel, series, hint = self.fitter.kernel, self.series, self.corrections.series_hint
         series.wait(self.light)
         self._widen_rs(series.variance + 0.5 * series.noise(self.light, 0.0))
+        self.rs_var = series.variance
         if self.light < JUDGING_LIGHT or kernel.solve(WITH_SERIES | self.fitter.drift) < 0.0:
             return
         outlier = hint.hear(dim, kernel.step[SERIES], kernel.covariance(SERIES, SERIES) * self.rms * self.rms)
@@ -247,6 +259,10 @@ class Anchored(Method):
             self.curiosity = 2
         elif abs(hint.lean) * self.light > _JUMP:
             self.curiosity = self.curiosity or 1
+
+    def _carry_shunt(self) -> None:
+        self.g = self._carried_g = self.shunt.at(self.light)
+        self.g_var = self.shunt.line.variance(self.light)
 
     def _hear_shunt(self, dim: float) -> None:
         """Move this record's shunt towards the window's, as far as the window has earned."""
@@ -291,10 +307,11 @@ class Anchored(Method):
         self.shunt.add(self.light, x[SHUNT], g_var)
         if abs(self.shunt.surprise) > 0.75 * LEAST_SHUNT:
             self.curiosity = 2
-        self._finish(True, grade)
+        self._carry_shunt()
         if self.shunt.repeats:
             self.g, self.g_var = x[SHUNT], g_var
-        elif self.light > _SHADE_LIGHT:
+        self._finish(grade == quality.CLEAN)
+        if not self.shunt.repeats and self.light > _SHADE_LIGHT:
             yield
             part = fitter.window_of(scan, self.law, x, self.power_limit, self.half_width)
             if part.count > MIN_SAMPLES and fitter.load(part):
@@ -322,32 +339,29 @@ class Anchored(Method):
         self.a0 = median(plan.idealities)
         self.reserve = min(self.reserve + 1.0, _RESERVE)  # only the failed tries are paid for
         if len(plan.idealities) == commissioning.SWEEPS:
-            a0_sd, rs, rs_sd, self.healthy_g, dim, t, self.knee = plan.finish()
-            self.a0_sd = sqrt(a0_sd * a0_sd + (0.01 * self.a0) ** 2)
+            self.a0_sd, rs, rs_sd, self.healthy_g, dim, t, self.knee = plan.finish()
             self.baseline.commission(rs, rs_sd, dim, t)
             self.curiosity = 0
         self.resume()
         return True
 
-    def _finish(self, swept: bool, grade: int) -> None:
-        """Add what is uncertain in the model to the variances, and pass the scan on to be judged."""
+    def _finish(self, confirming: bool) -> None:
+        """Pass the scan on to be judged, and add what is uncertain in the model to the variances."""
         light, baseline = self.light, self.baseline
-        self.g = self.shunt.at(light)
         self.expected_g = self._full_sun_g * light
-        self.g_var = self.shunt.line.variance(light)
-        doubt = baseline.doubt
-        self.delta_var = self.rs_var + doubt * doubt
-        error = _RS_PER_A * self.a0_sd / light
-        self.rs_var += error * error
-        error = self.a0_sd * log(light) / self.law.slope
-        self.t_var += error * error + 1e-7
-        self.light_var += 0.5 * self.g_var + 1e-6 * light * light
         if baseline.ready and light > JUDGING_LIGHT:
-            self._judge(swept and grade == quality.CLEAN)
+            self._judge(confirming)
+        knee = self.knee * self.knee
+        square = light * light
+        self.delta_var = self.rs_var + _DOUBT_SHARE * baseline.doubt**2 + _DELTA_PER_KNEE * knee
+        self.rs_var += self._rs_doubt / square
+        self.t_var += self._t_doubt / square
+        self.light_var += _LIGHT_PER_SHUNT * self.g_var + _LIGHT_PER_KNEE * knee * square
+        self.g_var += _SHUNT_PER_KNEE * knee * square
 
     def _judge(self, swept: bool) -> None:
         series, health = self.series, self.health
-        extra = self.g - self.healthy_g - self.expected_g
+        extra = self._carried_g - self.healthy_g - self.expected_g
         health.see_shunt(extra + self.shunt.surprise if swept else extra, swept)
         if self.shunt.surprise > 0.75 * LEAST_SHUNT:
             return  # until it is taken into the model, a new shunt reads as series resistance

@@ -48,14 +48,17 @@ class SeriesFilter:
         gain = variance / (variance + noise)
         self.delta += gain * surprise
         self.variance = gain * noise
-        self.repeats = 0
         self.scatter.add(surprise * light)
+        if self.repeats:  # the outlier before this was no step, so it counts as scatter
+            self.repeats = 0
+            self.scatter.add(4.0 * noise**0.5 * light)
 
     def add_outlier(self, surprise: float, noise: float, light: float, needed: int) -> bool:
         """True if it is the `needed`th in a row, and Rs has been moved to it."""
+        if self.repeats * surprise < 0.0:
+            self.scatter.add(surprise * light)
         self.repeats = _repeat(self.repeats, surprise)
         if abs(self.repeats) < needed:
-            self.scatter.add(surprise * light)
             return False
         self.reset(self.delta + surprise, noise)
         return True

@@ -6,6 +6,7 @@ from pvsense.diagnose.filters import median, spread
 
 SWEEPS = 10
 _MEDIAN_ERROR = 1.25 / sqrt(SWEEPS)
+_USUAL_KNEE = 0.0006  # what is assumed to be there when noise hides it
 
 # The peak's current, as a share of rated Isc: 0.55 is 60 % of full sun. A site or a season that never
 # offers that must still be commissioned in the end.
@@ -61,7 +62,7 @@ class Commissioning:
             median(self.shunts),
             median(self.dims),
             median(self.temperatures),
-            sqrt(max(median(self.knees), 0.0)),
+            sqrt(max(median(self.knees), 0.0) + min(spread(self.knees) * _MEDIAN_ERROR, _USUAL_KNEE**2)),
         )
         self._clear()
         return result

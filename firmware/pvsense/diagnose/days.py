@@ -20,6 +20,7 @@ _DAYS_A_YEAR = 365.25
 # What is left of Rs's dependence on temperature after the baseline has taken its part. Over less than a
 # year it cannot be told from ageing, and the interval says so.
 _SEASON_SD = 0.03
+_SETTLING_SD = 0.0002  # how far ΔRs moves, first day to last, as the baseline's slopes are learnt
 
 
 def add_day(trend: "Trend", day: int, t: float, delta: float) -> None:
@@ -53,7 +54,8 @@ def _slope(trend: "Trend") -> "tuple[float, float] | None":
     zz += variance / (_SEASON_SD * _SEASON_SD)
     per_year, _, determinant = ridge(xx, xz, zz, xy, zy)
     student = 1.96 + 3.0 / max(trend.days / repeats - 3.0, 1.0)
-    return per_year, student * sqrt(variance * zz / determinant)
+    settling = _SETTLING_SD * _DAYS_A_YEAR / (trend.last - trend.first)
+    return per_year, student * sqrt(variance * zz / determinant + settling * settling)
 
 
 def yearly_trend(trend: "Trend", ohms: float) -> "dict[str, Any] | None":

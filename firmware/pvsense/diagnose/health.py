@@ -39,14 +39,17 @@ class Alarm:
 
 
 class Health:
-    """`recent` follows ΔRs slowly, so that a step stands out against it. The reported ΔRs never uses it."""
+    """`recent` follows ΔRs slowly, so that a step stands out against it. The reported ΔRs never uses it.
+
+    A series alarm clears when ΔRs falls below `limit`, halfway back, or steps down as a repair makes it.
+    """
 
     def __init__(self) -> None:
         self.series = Alarm(30, 2, 10)
         self.shunt = Alarm(20, 3, 10)
         self.shade = Alarm(5, 2, 3)
         self.bypass = Alarm(10, 2, 3)
-        self.recent = 0.0
+        self.recent = self.limit = 0.0
         self.lost_volts = False  # what the last distorted sweep or anchor showed
         self.blocked = False  # the last sweep was distorted
 
@@ -77,13 +80,20 @@ class Health:
             self.bypass.see(False, swept)
 
     def see_series(self, delta: float, step: float, creep: float, swept: bool) -> None:
-        """`step` and `creep` are the thresholds. One that has been crossed is a quarter lower."""
-        if self.series.seen:
-            step *= 0.75
-            creep *= 0.75
-        present = delta > creep or (delta - self.recent > step and delta + delta > step)
-        self.series.see(present, swept)
-        if not self.series.seen:
+        """`step` and `creep` are the thresholds. They are a quarter lower while a suspicion lasts."""
+        series = self.series
+        if series.on:
+            series.see(delta > self.limit and (delta > creep or delta > self.recent - step), swept)
+            if not series.on:
+                self.recent = delta
+        else:
+            share = 0.75 if series.seen else 1.0
+            rise = delta - self.recent
+            series.see(delta > share * creep or (rise > share * step and delta + delta > share * step), swept)
+            if series.on:
+                self.limit = min(self.recent + 0.5 * step, 0.6 * creep)
+                self.recent = delta
+        if not series.seen or (series.on and not series.calm):
             self.recent += (delta - self.recent) / _RECENT_SCANS
 
     def see_shunt(self, extra: float, swept: bool) -> None:

@@ -31,7 +31,9 @@ def add_estimates(record: "dict[str, Any]", method: "Method", gain: float, kelvi
     record["irradiance_sd_w_m2"] = sqrt(method.light_var) * gain
     record["cell_temp_sd_c"] = sqrt(method.t_var) * T_STC
     record["rs_sd_ohm"] = record["delta_rs_sd_ohm"] = sqrt(method.rs_var) * ohms
-    record["rsh_sd_ohm"] = sqrt(method.g_var) * rsh / method.g
+    # The error is even in 1 / Rsh. The wider side is stated, so that two of these hold the whole interval.
+    share = sqrt(method.g_var) / method.g
+    record["rsh_sd_ohm"] = rsh * share / (1.0 - share - share if share < 0.4 else 0.2)
     record["rmse_a"] = method.rms * rating.amps
 
 

@@ -25,7 +25,7 @@ _SAVED = {
     "ShuntFilter": "line scatter repeats surprise",
     "Corrections": "source series temperature temperature_noise series_hint shunt_hint",
     "Hint": "bias scatter lean",
-    "Health": "series shunt shade bypass recent lost_volts blocked",
+    "Health": "series shunt shade bypass recent limit lost_volts blocked",
     "Alarm": "on seen confirmed calm",
     "Scale": "value count",
     "Line": "level slope level_var slope_var covariance",
