@@ -4,13 +4,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from pvsense_host.curve import Floats
 from pvsense_host.errors import UserError
 from pvsense_host.output import table_cell
-from pvsense_host.report.drawing import BLUE, GREEN, GREY, INK, ORANGE, Plot, dots, fit_range, thinned
+from pvsense_host.report.drawing import BLUE, GREY, INK, ORANGE, Plot, dots, fit_range, log_range, thinned
 from pvsense_host.report.page import render, save
 from pvsense_host.report.series import Record, number
 from pvsense_host.report.verdict import CHECK, GOOD, signed
@@ -24,14 +23,15 @@ _PARAMETERS = (
     ("rs_ohm", "Series resistance", "Rs, Ω", _LIGHT, "Rs = f·(T/298.15)·(1 − g·ln(G/1000))"),
     ("rsh_ohm", "Shunt resistance", "Rsh, Ω", _LIGHT, "Rsh = h·1000/G"),
 )
+_LAWS = tuple(zip((law for *_, law in _PARAMETERS), ("a", "b", "cde", "fg", "h"), strict=True))
 # The prefix of each model's scores, its field of power, its long and short names, and its colour.
 _MODELS = (
-    ("osterwald_", "osterwald_w", "Osterwald's rule on the nameplate", "Osterwald", GREY),
+    ("osterwald_", "osterwald_w", "Osterwald's rule on the nameplate", "Nameplate rule", GREY),
     (
         "rescaled_osterwald_",
         "rescaled_osterwald_w",
         "Osterwald's rule on the measured rating",
-        "Rescaled",
+        "Rescaled rule",
         ORANGE,
     ),
     ("", "predicted_w", "The weather laws", "Laws", BLUE),
@@ -49,15 +49,11 @@ def _parameter_plot(
         x, found, by_law = (_column(fits, field) for field in (by[0], name, "law_" + name))
         if name in ("i0_a", "rsh_ohm"):
             found, by_law = (np.where(values > 0, values, np.nan) for values in (found, by_law))
-            axes.set_yscale("log")
-            axes.yaxis.set_major_formatter(lambda y, _: f"{y:g}".replace("e-0", "e-"))
-            axes.yaxis.set_minor_formatter(ticker.NullFormatter())
-            if name == "rsh_ohm":
-                axes.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-        dots(axes, x, found, most, BLUE, "Each curve's fit")
-        dots(axes, x, by_law, most // 2, GREEN, "The law")
-        if axes.get_yscale() == "linear":
+            log_range(axes, np.append(found, by_law), share=0.005)
+        else:
             fit_range(axes, np.append(found, by_law), 0.01, share=0.003)
+        dots(axes, x, found, most, BLUE, "Each curve's fit")
+        dots(axes, x, by_law, most // 2, ORANGE, "The law")
         axes.set(xlabel=by[1], ylabel=label)
 
     return Plot(title, law, draw)
@@ -79,7 +75,7 @@ def _power_plots(scored: Sequence[Record]) -> list[Plot]:
         axes.axhline(0, color=INK, linewidth=0.8)
         for _, field, _, name, colour in _MODELS:
             error = 100 * np.nancumsum(_column(scored, field) - measured) / (np.nansum(measured) or np.nan)
-            axes.plot(*thinned(most // 3, np.arange(len(error)) + 1.0, error), color=colour, label=name)
+            axes.plot(*thinned(most // 3, np.cumsum(np.ones(len(error))), error), color=colour, label=name)
         axes.set(xlabel="Scored curve", ylabel="Share of all energy, %")
 
     return [
@@ -109,10 +105,8 @@ def characterization_report(records: Sequence[Record], path: Path | str, credit:
         )
     summary = summaries[0]
     fits = [r for r in records if r.get("type") == "curve_fit" and r.get("status") == "ok"]
-    plots = []
-    if fits:
-        plots += _power_plots([fit for fit in fits if fit.get("role") != "fit"])
-        plots += [_parameter_plot(fits, *parameter) for parameter in _PARAMETERS]
+    scored = [fit for fit in fits if fit.get("role") != "fit"]
+    plots = _power_plots(scored) if scored else []
     if forecast := [record for record in records if record.get("type") == "prediction"]:
         plots.append(_forecast_plot(forecast))
 
@@ -138,6 +132,11 @@ def characterization_report(records: Sequence[Record], path: Path | str, credit:
         sentences=sentences,
         credit=table_cell(credit),
         plots=plots,
+        law_plots=[_parameter_plot(fits, *parameter) for parameter in _PARAMETERS if fits],
+        joint=summary.get("regression") == "joint",
+        idle_filters=[
+            table_cell(r.get("filter")) for r in records if r.get("type") == "filter" and not r.get("removed")
+        ],
         scores=[
             (
                 name,
@@ -146,7 +145,9 @@ def characterization_report(records: Sequence[Record], path: Path | str, credit:
             )
             for prefix, _, name, *_ in reversed(_MODELS)
         ],
-        coefficients=[(name, f"{value(name):.5g}") for name in "abcdefgh"],
+        coefficients=[
+            (law, ", ".join(f"{name}\xa0=\xa0{value(name):.5g}" for name in names)) for law, names in _LAWS
+        ],
         filters=[
             (
                 table_cell(r.get("filter")),
@@ -154,7 +155,7 @@ def characterization_report(records: Sequence[Record], path: Path | str, credit:
                 f"{number(r.get('removed')):,.0f} {table_cell(r.get('unit'))}",
             )
             for r in records
-            if r.get("type") == "filter"
+            if r.get("type") == "filter" and r.get("removed")
         ],
     )
     save(Path(path), page)

@@ -10,7 +10,7 @@ from typing import Any
 
 import matplotlib
 import numpy as np
-from matplotlib import dates
+from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -25,6 +25,7 @@ _STYLE: Any = {
     "svg.hashsalt": "pvsense",
     "text.parse_math": False,
     "path.simplify": False,
+    "timezone": "UTC",
     "font.size": 10.5,
     "text.color": INK,
     "axes.labelcolor": INK,
@@ -44,6 +45,10 @@ _STYLE: Any = {
     "legend.frameon": False,
     "legend.fontsize": 10,
 }
+# For ticks that are years, months, days, hours, minutes and seconds apart.
+_TICKS = ["%Y", "%b", "%d", "%H:%M", "%H:%M", "%H:%M:%S"]
+_FIRST_TICKS = ["%Y", "%Y", "%b", "%d %b", "%H:%M", "%H:%M:%S"]
+_CORNER = ["", "%Y", "%b %Y", "%Y", "%d %b %Y", "%d %b %Y"]
 _FONT = "system-ui,'Segoe UI',Helvetica,Arial,sans-serif"
 
 
@@ -66,6 +71,12 @@ def styled() -> Iterator[None]:
         yield
 
 
+def _short_path(path: str) -> str:
+    path = re.sub(r"(\.\d)\d+| ?([ML]) ", r"\1\2", path)
+    path = re.sub(r"M(\S+?) ([-\d.]+)L\1 ", r"M\1 \2V", path)  # an upright stroke
+    return re.sub(r" ([-\d.]+)V\1(?![\d.])", r" \1h0", path)  # a dot
+
+
 def to_svg(figure: Figure, prefix: str) -> str:
     """The figure without its prologue and unused names, to a tenth of a point. `prefix` makes ids unique."""
     text = io.StringIO()
@@ -74,7 +85,7 @@ def to_svg(figure: Figure, prefix: str) -> str:
 
     def tighten(tag: re.Match[str]) -> str:
         small = re.sub(r'<g id="[\w.]+_\d+"', "<g", " ".join(tag[0].split()))
-        small = re.sub(r' d="[^"]*"', lambda d: re.sub(r"(\.\d)\d+| ?([ML]) ", r"\1\2", d[0]), small)
+        small = re.sub(r' d="[^"]*"', lambda found: _short_path(found[0]), small)
         small = re.sub(r"font-family: [^;\"]*", f"font-family: {_FONT}", small)
         return re.sub(r'( id="|url\(#|href="#)', rf"\g<1>{prefix}", small)
 
@@ -87,7 +98,7 @@ def inline_svg(plot: Plot, prefix: str) -> str:
     """A plot for the page: narrow enough to stay legible on a phone, in the page's own text colour."""
     with styled():
         figure = Figure((5.0, 3.1), facecolor="none")
-        axes = figure.add_axes((0.135, 0.165, 0.845, 0.715))
+        axes = figure.add_axes((0.145, 0.165, 0.81, 0.715))
         plot.draw(axes, MOST_DOTS)
         add_legend(axes)
         return to_svg(figure, prefix).replace(INK, "currentColor")
@@ -135,11 +146,29 @@ def along(axes: Axes, axis: str) -> Callable[[Any], Any]:
     if axis == "time":
         locator = dates.AutoDateLocator(minticks=3, maxticks=7)
         axes.xaxis.set_major_locator(locator)
-        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        axes.xaxis.set_major_formatter(
+            dates.ConciseDateFormatter(locator, None, _TICKS, _CORNER, _FIRST_TICKS)
+        )
         return lambda seconds: seconds / 86400
     axes.set_xlabel("Scan" if axis == "scan" else "Minutes")
     axes.locator_params("x", nbins=6, integer=axis == "scan")
     return lambda place: place / (1 if axis == "scan" else 60)
+
+
+def log_range(axes: Axes, values: Floats, share: float = 0.0) -> float:
+    """A logarithmic vertical axis over the values, less `share` of them at each end; gives its lower end."""
+    values = values[values > 0]
+    if not len(values):
+        return 0.0
+    low, high = np.quantile(values, (share, 1 - share)) * (1 / 1.6, 1.6)
+    axes.set(yscale="log", ylim=(low, high))
+    steps = (1, 2, 3, 5) if high < 20 * low else (1, 2, 5) if high < 200 * low else (1,)
+    axes.yaxis.set_major_locator(ticker.LogLocator(subs=steps, numticks=8))
+    axes.yaxis.set_major_formatter(
+        lambda y, _: f"{y / 1000:g}k" if y >= 1000 else f"{y:g}".replace("e-0", "e-")
+    )
+    axes.yaxis.set_minor_locator(ticker.NullLocator())
+    return float(low)
 
 
 def fit_range(axes: Axes, values: Floats, least_span: float, share: float = 0.0) -> None:
@@ -149,3 +178,4 @@ def fit_range(axes: Axes, values: Floats, least_span: float, share: float = 0.0)
         low, high = np.quantile(values, (share, 1 - share))
         room = max(0.6 * (high - low), least_span / 2)
         axes.set_ylim((low + high) / 2 - room, (low + high) / 2 + room)
+        axes.locator_params("y", nbins=6, steps=(1, 2, 5, 10))

@@ -5,6 +5,7 @@ import io
 import itertools
 import math
 import os
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -19,10 +20,12 @@ from pvsense_host.report.drawing import Plot, inline_svg
 from pvsense_host.report.picture import picture
 from pvsense_host.report.plots import module_plots, neighbour_plots
 from pvsense_host.report.series import Series
-from pvsense_host.report.verdict import STATUS_NAMES, Finding, overall, place_text, signed
+from pvsense_host.report.verdict import CHECK, FAULT, STATUS_NAMES, Finding, overall, place_text, signed
 
 DETAILED_MODULES = 4
 LISTED_MODULES = 200
+
+_BEFORE_UNIT = re.compile(r"(?<=\d) (?=%|m?Ω|°C|W\b|K\b)")
 
 
 def render(template: str, **values: Any) -> str:
@@ -33,6 +36,7 @@ def render(template: str, **values: Any) -> str:
         loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
     pages.filters["svg"] = lambda plot: inline_svg(plot, f"f{next(numbers)}")
+    pages.filters["unbroken"] = lambda text: _BEFORE_UNIT.sub("\N{NO-BREAK SPACE}", text)
     return pages.get_template(template).render(version=VERSION, **values)
 
 
@@ -52,8 +56,10 @@ def save(path: Path, text: str) -> None:
 def write_report(
     path: Path, findings: Sequence[Finding], credit: str = "", detailed: Sequence[Finding] = ()
 ) -> None:
-    """The page, with plots for `detailed` or else the first few; for `.svg`, a picture of the first."""
-    detailed = detailed or findings[:DETAILED_MODULES]
+    """The page, with plots for `detailed` or else the troubled; for `.svg`, a picture of the first."""
+    troubled = [finding for finding in findings if finding.level in (FAULT, CHECK)]
+    detailed = detailed or (troubled if len(findings) > DETAILED_MODULES else findings)[:DETAILED_MODULES]
+    detailed = detailed or findings[:1]
     if path.suffix.lower() == ".svg":
         save(path, picture(detailed[0], credit))
         return
@@ -133,4 +139,7 @@ def _extent(series: Series) -> str:
     if series.axis != "time":
         return scans
     times = series.column("time")
-    return f"{scans} from {place_text('time', np.nanmin(times))} to {place_text('time', np.nanmax(times))}"
+    zone = " UTC" if re.search(r"(Z|[-+]\d\d:\d\d)$", str(series.last.get("time"))) else ""
+    return (
+        f"{scans} from {place_text('time', np.nanmin(times))} to {place_text('time', np.nanmax(times))}{zone}"
+    )

@@ -9,7 +9,7 @@ from pvsense_host.report.drawing import GREEN, GREY, ORANGE, RED, add_legend, st
 from pvsense_host.report.plots import module_plots
 from pvsense_host.report.verdict import CHECK, FAULT, GOOD, Finding
 
-_DOTS = 700
+_DOTS = 600
 _WANTED = ("light", "heat", "delta", "scan", "rsh")
 
 
@@ -17,14 +17,11 @@ def picture(finding: Finding, credit: str) -> str:
     plots = module_plots(finding)
     colour = {GOOD: GREEN, CHECK: ORANGE, FAULT: RED}.get(finding.level, GREY)
     with styled():
-        figure = Figure((10, 7.4), facecolor="white")
-        headline = textwrap.shorten(finding.headline, 80, placeholder="…")
-        figure.text(0.03, 0.945, headline, fontsize=17, fontweight="bold", color=colour)
-        figure.text(
-            0.03, 0.925, "\n".join(textwrap.wrap(" ".join(finding.sentences()), 135, max_lines=2)), va="top"
-        )
+        figure = Figure((10, 6.8), facecolor="white")
+        headline = textwrap.shorten(finding.headline, 65, placeholder="…")
+        figure.text(0.03, 0.94, headline, fontsize=17, fontweight="bold", color=colour)
         grid = figure.add_gridspec(
-            2, 2, left=0.08, right=0.98, bottom=0.11, top=0.785, wspace=0.2, hspace=0.62
+            2, 2, left=0.08, right=0.98, bottom=0.12, top=0.82, wspace=0.2, hspace=0.62
         )
         for cell, plot in zip(grid, [plots[name] for name in _WANTED if name in plots], strict=False):  # type: ignore[call-overload]
             axes = figure.add_subplot(cell)

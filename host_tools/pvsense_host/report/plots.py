@@ -1,11 +1,9 @@
 """The plots of one module, and of modules beside one another."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
-from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from pvsense.scan import ANCHOR, SWEEP
@@ -23,25 +21,29 @@ from pvsense_host.report.drawing import (
     along,
     dots,
     fit_range,
+    log_range,
     strokes,
     thinned,
 )
 from pvsense_host.report.neighbours import LOW_LIGHT, common_axis
-from pvsense_host.report.series import GOOD_LIGHT_W_M2, ScanView, Series, median
+from pvsense_host.report.series import DAY_S, ScanView, Series, median
 from pvsense_host.report.trend import daily_means
 from pvsense_host.report.verdict import CHECK, FAULT, Finding, signed
 
 _Z95 = 1.96
-_NAMED_LINES = (RED, ORANGE, BLUE)
+_NAMED_LINES = (ORANGE, BLUE, GREEN)
 _MOST_LINES = 30
 _MOST_BARS = 12
+_CLOSE_UP_DAYS = 4
+_CLOSE_UP_SCANS = 60
 
 
-def _timeline(axes: Axes, series: Series, label: str) -> tuple[Floats, Callable[[Any], Any]]:
-    """Prepares axes over the whole period with the alarms shaded; gives each scan's position on them."""
+def _timeline(axes: Axes, series: Series, label: str, since: float = -np.inf) -> Floats:
+    """Prepares axes over the period with the alarms shaded; gives each scan's position, or NaN if earlier."""
     axis = series.axis
     position = along(axes, axis)
-    x = position(series.column(axis))
+    places = series.column(axis)
+    x = position(np.where(places >= since, places, np.nan))
     low, high = np.nanmin(x), np.nanmax(x)
     margin = 0.02 * (high - low) or (1 / 24 if axis == "time" else 1)
     axes.set_xlim(low - margin, high + margin)
@@ -50,21 +52,35 @@ def _timeline(axes: Axes, series: Series, label: str) -> tuple[Floats, Callable[
         first, last = position(alarm.first[axis]), position(alarm.last[axis])
         if math.isfinite(first + last):
             axes.axvspan(first, max(last, first + margin / 8), color=RED, alpha=0.13, linewidth=0)
-    return x, position
+    return x
+
+
+def _close_up(series: Series) -> float:
+    """Where the last few days begin, if a longer period would crush each day into a stripe."""
+    times = series.column("time")
+    lit = times[np.isfinite(times + series.column("irradiance_w_m2"))]
+    if series.axis != "time" or not len(lit) or np.ptp(lit) < 2 * _CLOSE_UP_DAYS * DAY_S:
+        return -np.inf
+    since = lit.max() - (_CLOSE_UP_DAYS - 0.4) * DAY_S
+    return since if np.count_nonzero(lit >= since) >= _CLOSE_UP_SCANS else -np.inf
 
 
 def _weather(
     series: Series, title: str, unit: str, estimate: Floats, reference: Floats, caption: str
 ) -> Plot:
+    since = _close_up(series)
+
     def draw(axes: Axes, most: int) -> None:
-        x, _ = _timeline(axes, series, unit)
+        x = _timeline(axes, series, unit, since)
         paired = np.isfinite(reference + estimate).any()
         if paired:
             name = "Simulator's truth" if series.simulated else "Reference sensor"
             dots(axes, x, reference + 0 * estimate, most, ORANGE, name, size=3.6)
         dots(axes, x, estimate, most, BLUE, "Estimate" if paired else "")
+        shown = np.append(estimate + 0 * x, reference + 0 * (estimate + x))
+        fit_range(axes, shown, 0.1 * abs(median(shown)) + 1)
 
-    return Plot(title, caption, draw)
+    return Plot(title, caption + " The last few days." * math.isfinite(since), draw)
 
 
 def _agreement(title: str, labels: tuple[str, str], reference: Floats, errors: Floats, unit: str) -> Plot:
@@ -79,8 +95,7 @@ def _agreement(title: str, labels: tuple[str, str], reference: Floats, errors: F
 
     return Plot(
         title,
-        f"In good light the difference is {signed(middle, 1)} ± {spread:.1f} {unit} (median and robust "
-        "spread).",
+        f"In good light: median {signed(middle, 1)} {unit}, spread {spread:.2f} {unit}.",
         draw,
     )
 
@@ -136,8 +151,14 @@ def _with_intervals(
         strokes(
             axes, x, np.maximum(values - half, floor), values + half, color=BLUE, alpha=0.22, linewidth=1.2
         )
-        axes.plot([], [], color=BLUE, alpha=0.3, linewidth=6, label="95 % interval")
+        axes.plot([], [], color=BLUE, alpha=0.3, linewidth=6, solid_capstyle="butt", label="95 % interval")
     dots(axes, x, values, most, BLUE)
+
+
+def _usual_interval(values: Floats, deviations: Floats) -> Floats:
+    """The values, and the ends of a typical one's interval: what the vertical axis must hold."""
+    half = _Z95 * median(deviations + 0 * values)
+    return np.append(values, median(values) + np.array([-half, half]))
 
 
 def _draw_trend(axes: Axes, finding: Finding) -> None:
@@ -164,37 +185,31 @@ def resistance_plots(finding: Finding) -> dict[str, Plot]:
         delta[~learnt] = np.nan  # those are against the datasheet, and would look like a step
 
     def draw_delta(axes: Axes, most: int) -> None:
-        x, _ = _timeline(axes, series, "ΔRs, mΩ")
+        x = _timeline(axes, series, "ΔRs, mΩ")
         axes.axhline(0, color=INK, linewidth=0.8)
-        _with_intervals(axes, x, delta, 1000 * series.column("delta_rs_sd_ohm"), most)
+        deviations = 1000 * series.column("delta_rs_sd_ohm")
+        _with_intervals(axes, x, delta, deviations, most)
         _draw_trend(axes, finding)
-        fit_range(axes, np.append(delta, 0.0), 30.0)
+        fit_range(axes, np.append(_usual_interval(delta, deviations), 0.0), 30.0)
 
     def draw_series(axes: Axes, most: int) -> None:
-        values = 1000 * series.bright("rs_ohm")
-        _with_intervals(
-            axes, _timeline(axes, series, "Rs, mΩ")[0], values, 1000 * series.column("rs_sd_ohm"), most
-        )
-        fit_range(axes, values, 50.0)
+        values, deviations = 1000 * series.bright("rs_ohm"), 1000 * series.column("rs_sd_ohm")
+        _with_intervals(axes, _timeline(axes, series, "Rs, mΩ"), values, deviations, most)
+        fit_range(axes, _usual_interval(values, deviations), 50.0)
 
     def draw_shunt(axes: Axes, most: int) -> None:
         values = series.bright("rsh_ohm")
         values[values <= 0] = np.nan
-        x, _ = _timeline(axes, series, "Rsh, Ω")
-        if np.isfinite(values).any():
-            low, high = np.nanmin(values) / 1.6, np.nanmax(values) * 1.6
-            axes.set(yscale="log", ylim=(low, high))
-            axes.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
-            axes.yaxis.set_major_formatter("{x:g}")
-            axes.yaxis.set_minor_locator(ticker.NullLocator())
+        x = _timeline(axes, series, "Rsh, Ω")
+        # A healthy module's shunt is sometimes too high to measure, which must not flatten the rest.
+        if low := log_range(axes, np.minimum(values, 12 * median(values))):
             _with_intervals(axes, x, values, series.column("rsh_sd_ohm"), most, low)
 
     against = "its own baseline" if learnt.any() else "the datasheet"
     return {
         "delta": Plot(
             "Change in series resistance",
-            f"Against {against}, above {GOOD_LIGHT_W_M2:.0f} W/m². A failing joint or connector shows as "
-            "a rise.",
+            f"Against {against}. A failing joint or connector shows as a rise.",
             draw_delta,
         ),
         "rs": Plot(
@@ -213,21 +228,22 @@ def scan_plot(view: ScanView) -> Plot:
         if evidence != SWEEP:
             axes.axvspan(volts[window].min(), volts[window].max(), color=BLUE, alpha=0.1, linewidth=0)
         if len(view.curve[0]) > len(volts):
-            dots(axes, *view.curve, 200, GREY, "Not used", size=3.6)
+            dots(axes, *view.curve, 60, GREY, "Not used", size=3.6)
         axes.plot(*view.fit, color=ORANGE, linewidth=1.4, label="Fit", zorder=1.9)
         dots(
-            axes, volts[window], amps[window], 200, BLUE, "Sweep" if evidence == SWEEP else "Window", size=4.2
+            axes, volts[window], amps[window], 60, BLUE, "Sweep" if evidence == SWEEP else "Window", size=4.2
         )
         if evidence == ANCHOR:
             axes.plot(volts[-1], amps[-1], "D", color=GREEN, markersize=5.5, label="Anchor", clip_on=False)
         axes.set(xlabel="Voltage, V", ylabel="Current, A", xlim=(0, None), ylim=(0, 1.12 * view.fit[1].max()))
+        axes.locator_params("x", nbins=7, steps=(1, 2, 5, 10))
 
     record = view.record
     return Plot(
         "A scan and its fit",
-        f"Curve {table_cell(record['curve'])}: {len(volts)} samples gave {record['irradiance_w_m2']:.0f} "
-        "W/m², "
-        f"{record['cell_temp_c']:.1f} °C and {1000 * record['rs_ohm']:.0f} mΩ.",
+        f"Curve {table_cell(record['curve'])}: {len(volts)} samples gave "
+        f"{record['irradiance_w_m2']:.0f} W/m², {record['cell_temp_c']:.1f} °C "
+        f"and {1000 * record['rs_ohm']:.0f} mΩ.",
         draw,
     )
 
@@ -245,7 +261,10 @@ def module_plots(finding: Finding) -> dict[str, Plot]:
 
 
 def _short(name: str) -> str:
-    return name if len(name) <= 14 else f"{name[:6]}…{name[-7:]}"
+    """Both ends of a name, in the room that an axis has."""
+    wide = sum(letter.isupper() or not letter.isascii() for letter in name) > len(name) / 2
+    half = 3 if wide else 6
+    return name if len(name) <= 2 * half + 2 else f"{name[:half]}…{name[-half - 1 :]}"
 
 
 def neighbour_plots(findings: Sequence[Finding]) -> list[Plot]:
@@ -259,10 +278,10 @@ def neighbour_plots(findings: Sequence[Finding]) -> list[Plot]:
         shown = pairs[:_MOST_BARS]
         colours = [{FAULT: RED, CHECK: ORANGE}.get(finding.level, GREY) for finding, _ in shown]
         axes.barh(range(len(shown)), [100 * standing.light for _, standing in shown], 0.65, color=colours)
-        axes.set_yticks(range(len(shown)), [_short(finding.name) for finding, _ in shown])
+        axes.set_yticks(range(len(shown)), [_short(finding.name) for finding, _ in shown], fontsize=10)
         axes.axvline(0, color=INK, linewidth=0.8)
         reach = min(120 * shown[0][1].light, 100 * LOW_LIGHT), max(120 * shown[-1][1].light, 2)
-        axes.set(xlabel="Light against the neighbours, %", xlim=reach, position=(0.27, 0.165, 0.71, 0.815))
+        axes.set(xlabel="Light against the neighbours, %", xlim=reach, position=(0.27, 0.165, 0.695, 0.815))
         axes.invert_yaxis()
         axes.grid(False, axis="y")
 

@@ -36,6 +36,7 @@ _FROM_RECORD = (
 )
 _COLUMNS = ("scan", "time", "elapsed", "learnt", "power", "true_light", "true_heat", *_FROM_RECORD)
 _LATEST_TIME = 7e9
+_LATEST_SCANS = 15
 
 
 def number(value: Any) -> float:
@@ -94,6 +95,7 @@ class Series:
         self.statuses: Counter[str] = Counter()
         self.alarms: deque[Alarm] = deque(maxlen=50)
         self.last: Record = {}
+        self.message = ""  # the firmware's latest sentence about the present health
         self.days: dict[int, tuple[float, float]] = {}  # a board's own daily cell °C and ΔRs
         self.trend: Record | None = None
         self.scan: ScanView | None = None
@@ -112,6 +114,8 @@ class Series:
                 self.alarms.append(Alarm(health, place, place))
             if kept:
                 self._keep(record, place, irradiance, temperature)
+        if record.get("message") or health != self.last.get("health"):
+            self.message = str(record.get("message") or "")
         self.last = record
         self.count += 1
 
@@ -166,6 +170,10 @@ class Series:
         )
 
     def latest(self, name: str) -> float:
-        """The median over the last few scans in good light."""
+        """The median over the last few scans in good light; during an alarm, only of those since it began."""
         values = self.bright(name)
-        return median(values[np.isfinite(values)][-15:])
+        if self.last.get("health") in FAULTS:
+            during = values[self.column("scan") >= self.alarms[-1].first["scan"]]
+            during = during if np.isfinite(during).any() else np.array([number(self.last.get(name))])
+            values = during if np.isfinite(during).any() else values
+        return median(values[np.isfinite(values)][-_LATEST_SCANS:])

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TextIO
 
-from pvsense.diagnose.history import LEAST_READINGS
+from pvsense.diagnose.days import LEAST_READINGS
 from pvsense.diagnose.record import VERSION
 from pvsense_host.collect.database import Database, Device
 from pvsense_host.errors import UserError
@@ -100,8 +100,7 @@ def _probed(database: Database, device: Device, start: float, end: float, count:
 
 
 def read_records(path: str, into: Gathered) -> bool:
-    """Reads what `replay`, `simulate`, `characterize` or a board wrote; False if the file is something "
-    "else."""
+    """Reads what `replay`, `simulate`, `characterize` or a board wrote; False for any other file."""
     where = "stdin" if path == "-" else path
     with open_bytes(path) as stream, open_text(stream) as text:
         records = _records(text, where)

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from pvsense.diagnose import record as words
-from pvsense.diagnose.history import LEAST_SPAN_DAYS
+from pvsense.diagnose.days import LEAST_SPAN_DAYS
 from pvsense_host.output import table_cell
 from pvsense_host.report.neighbours import FALL_OF_LIGHT, Standing, standings
 from pvsense_host.report.series import DAY_S, FAULTS, Record, Series, unix_time
@@ -16,6 +16,8 @@ from pvsense_host.report.trend import yearly_trend
 
 FAULT, CHECK, UNKNOWN, GOOD = LEVELS = ("fault", "check", "unknown", "good")
 SILENT_DAYS = 2
+_TOLD_MODULES = 3
+_LEARNING = "A verdict needs method anchored, and its baseline from whole sweeps in good, even light."
 
 FAULT_NAMES = {
     words.SERIES_RESISTANCE: "raised series resistance",
@@ -25,11 +27,11 @@ FAULT_NAMES = {
 }
 STATUS_NAMES = {
     words.OK: "usable",
-    words.LOW_LIGHT: "too little light",
-    words.TOO_FEW_POINTS: "too few samples",
-    words.UNSTABLE: "light changed during the scan",
-    words.MISMATCH: "shade or steps",
-    words.NO_FIT: "did not fit the module",
+    words.LOW_LIGHT: "in too little light",
+    words.TOO_FEW_POINTS: "with too few samples",
+    words.UNSTABLE: "in changing light",
+    words.MISMATCH: "with shade or steps",
+    words.NO_FIT: "that did not fit the module",
 }
 
 
@@ -42,7 +44,9 @@ def place_text(axis: str, place: float) -> str:
 
 
 def signed(value: float, places: int = 0) -> str:
-    return f"{round(value, places) + 0.0:+,.{places}f}".replace("-", "−") if math.isfinite(value) else "–"
+    if not math.isfinite(value):
+        return "–"
+    return f"{value:+,.{places}f}".replace("-", "−") if round(value, places) else f"{0:.{places}f}"
 
 
 @dataclass
@@ -63,35 +67,38 @@ class Finding:
 
     @cached_property
     def trend(self) -> Record | None:
-        return yearly_trend(self.series)
+        """None also where a fault came as a step, which no straight line describes."""
+        trend = yearly_trend(self.series)
+        if trend and any(alarm.health == words.SERIES_RESISTANCE for alarm in self.series.alarms):
+            steady = trend["high_ohm_per_year"] - trend["low_ohm_per_year"] < 0.5 * abs(trend["ohm_per_year"])
+            return trend if steady else None
+        return trend
 
     @cached_property
     def verdict(self) -> tuple[str, str, str]:
         """The level, what is said of the module after its name, and the advice."""
         series, standing = self.series, self.standing
-        message = table_cell(series.last.get("message") or "")
+        message = table_cell(series.message)
         if self.health in FAULTS:
             return FAULT, f"has {FAULT_NAMES[self.health]}", message
         if self.silent_days > SILENT_DAYS:
-            advice = f"Its last scan is {self.silent_days:.0f} days older than the others'. Check the board and its link."
-            return CHECK, "has stopped reporting", advice
+            age = f"Its last scan is {self.silent_days:.0f} days older than the others'."
+            return CHECK, "has stopped reporting", f"{age} Check the board and its link."
         if standing and standing.dim:
             advice = (
                 f"The gap has grown by {-100 * standing.light_change:.0f} points in this period, so look "
                 "for dirt or new shade."
                 if standing.light_change <= FALL_OF_LIGHT
-                else "The gap is steady: dirt, a different tilt or direction, or an Isc in its module file that is too high."
+                else "The gap is steady: dirt, a different tilt or direction, or an Isc in its module file "
+                "that is too high."
             )
             return CHECK, f"sees {-100 * standing.light:.0f} % less light than its neighbours", advice
         if not series.statuses[words.OK]:
-            status = series.statuses.most_common(1)[0][0]
-            return (
-                UNKNOWN,
-                "has no usable scan",
-                f"The usual reason was: {STATUS_NAMES.get(status, table_cell(status))}.",
-            )
+            usual = [STATUS_NAMES.get(name, table_cell(name)) for name, _ in series.statuses.most_common(1)]
+            advice = f"Most were scans {usual[0]}." if usual else ""
+            return UNKNOWN, "has no usable scan", advice
         if self.health != words.OK:
-            return UNKNOWN, "has no verdict yet", message
+            return UNKNOWN, "has no verdict yet", message or _LEARNING
         return GOOD, "looks healthy", "No series resistance, shunt, shade or diode fault is seen now."
 
     @property
@@ -111,38 +118,35 @@ class Finding:
             learnt = series.last.get("reference") == "baseline"
             against = "the baseline learnt at the start" if learnt else "the datasheet"
             found.append(f"Series resistance stands at {signed(delta)} mΩ against {against}.")
-        found.append(self._trend_sentence())
-        over = list(series.alarms)[: -1 if self.health in FAULTS else None]
+        over = list(series.alarms)
         if self.health in FAULTS:
             found.append(
-                f"The alarm has stood since {place_text(series.axis, series.alarms[-1].first[series.axis])}."
+                f"The alarm has stood since {place_text(series.axis, over.pop().first[series.axis])}."
             )
+        found.append(self._trend_sentence())
         if over:
-            kinds = ", ".join(dict.fromkeys(FAULT_NAMES[alarm.health] for alarm in over))
-            count = "One earlier alarm has" if len(over) == 1 else f"{len(over)} earlier alarms have"
+            kinds = " or ".join(dict.fromkeys(FAULT_NAMES[alarm.health] for alarm in over))
+            ended = place_text(series.axis, over[-1].last[series.axis])
             found.append(
-                f"{count} cleared ({kinds}), at "
-                f"{place_text(series.axis, over[-1].last[series.axis])}{' last' * (len(over) > 1)}."
+                f"An earlier alarm, for {kinds}, cleared at {ended}."
+                if len(over) == 1
+                else f"{len(over)} earlier alarms, for {kinds}, have cleared; the last at {ended}."
             )
         return [sentence for sentence in found if sentence]
 
     def _trend_sentence(self) -> str:
         if not self.trend:
-            return (
-                f"A yearly trend needs {LEAST_SPAN_DAYS} days of dated scans." if self.level == GOOD else ""
-            )
+            waiting = self.level == GOOD and not self.series.alarms
+            return f"A yearly trend needs {LEAST_SPAN_DAYS} days of dated scans." if waiting else ""
         low, rate, high = (1000 * self.trend[key + "ohm_per_year"] for key in ("low_", "", "high_"))
-        days = self.trend["span_days"]
-        figures = f"{signed(rate)} mΩ a year (95 % interval {signed(low)} to {signed(high)}) over {days} days"
-        if self.series.alarms and any(
-            alarm.health == words.SERIES_RESISTANCE for alarm in self.series.alarms
-        ):
-            return f"Its trend, {figures}, includes the fault."
+        days, places = self.trend["span_days"], int(high - low < 5)
+        interval = f"95 % interval {signed(low, places)} to {signed(high, places)}"
+        figures = f"{signed(rate, places)} mΩ a year ({interval})"
         if low <= 0 <= high:
-            return f"It shows no drift: {figures}."
-        return f"It drifts by {figures}" + (
-            "; in under a year, the season can do that too." if days < 365 else "."
-        )
+            return f"Over {days:,} days, no drift stands out: {figures}."
+        if days < 365:
+            return f"Over {days} days it has moved at {figures}; within one year, that may be the season."
+        return f"Over {days:,} days it has drifted by {figures}."
 
     def row(self, rank: int) -> dict[str, Any]:
         """The module's line of the summary, for stdout and CSV."""
@@ -155,6 +159,7 @@ class Finding:
             "verdict": self.verdict[1],
             "health": self.health,
             "scans": series.count,
+            "sampled": series.sampled,
             "usable_scans": series.statuses[words.OK],
             "last_time": series.last.get("time"),
             **{
@@ -180,9 +185,8 @@ def rank(modules: Sequence[Series]) -> list[Finding]:
     """The modules, with those that need attention first, and then from the least light to the most."""
     ends = [unix_time(series.last.get("time")) for series in modules]
     known = sorted(end for end in ends if math.isfinite(end))
-    newest = (
-        known[len(known) // 2] if known else math.nan
-    )  # the median, so that one wrong clock accuses nobody
+    # The median, so that one wrong clock accuses nobody.
+    newest = known[len(known) // 2] if known else math.nan
     findings = [
         Finding(series, standing, (newest - end) / DAY_S if series.reports_live else 0.0)
         for series, standing, end in zip(modules, standings(modules), ends, strict=True)
@@ -202,9 +206,9 @@ def overall(findings: Sequence[Finding]) -> tuple[str, str, list[str]]:
         return first.level, first.headline, first.sentences()
     troubled = [finding for finding in findings if finding.level in (FAULT, CHECK)]
     waiting = sum(finding.level == UNKNOWN for finding in findings)
-    lines = [f"{finding.headline} {finding.verdict[2]}" for finding in troubled[:5]]
-    if len(troubled) > 5:
-        lines.append(f"The ranking lists {len(troubled) - 5:,} more.")
+    lines = [f"{finding.headline} {finding.verdict[2]}" for finding in troubled[:_TOLD_MODULES]]
+    if len(troubled) > _TOLD_MODULES:
+        lines.append(f"The ranking lists {len(troubled) - _TOLD_MODULES:,} more.")
     if waiting:
         lines.append(f"{waiting:,} {'has' if waiting == 1 else 'have'} no verdict yet.")
     if not any(finding.standing for finding in findings):

@@ -1,0 +1,29 @@
+import json
+
+import pytest
+from click.testing import CliRunner
+
+from pvsense_host.cli import main
+from support.modules import MITSUBISHI
+from support.specimen import season, sweep
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Runs pvsense in a folder that holds module.json and curves.csv, a made-up specimen's."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "module.json").write_text(json.dumps(MITSUBISHI))
+    morning = [sweep(800 + 5 * n, 40 + n / 3, noise=0.001, number=n) for n in range(30)]
+    rows = [
+        f"{n},{volts:.4f},{amps:.4f},{curve.irradiance:.1f},{curve.temperature:.2f}\n"
+        for n, curve in enumerate(morning + season(10, noise=0.001))
+        for volts, amps in zip(curve.voltage, curve.current, strict=True)
+    ]
+    (tmp_path / "curves.csv").write_text("curve,voltage,current,irradiance,temperature\n" + "".join(rows))
+
+    def invoke(*words, status=0, stdin=None):
+        result = CliRunner().invoke(main, list(map(str, words)), input=stdin, catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        return result
+
+    return invoke

@@ -1,0 +1,135 @@
+"""What the report concludes from records whose truth is known."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pvsense_host.report import series as series_module
+from pvsense_host.report import sources
+from pvsense_host.report.neighbours import _median_of_others
+from pvsense_host.report.series import Series
+from pvsense_host.report.verdict import overall, rank
+from support.roof import START, records, store
+
+
+def series_of(scans):
+    scans = list(scans)
+    series = Series(scans[0]["device"])
+    series.reports_live = True
+    for record in scans:
+        series.add(record)
+    return series
+
+
+def clean(count=4, **settings):
+    return [records(f"clean-{k}", **settings) for k in range(count)]
+
+
+def ranked(*boards):
+    return rank([series_of(board) for board in boards])
+
+
+def from_database(path, **period):
+    gathered = sources.Gathered(**period)
+    sources.read_database(str(path), gathered)
+    return rank(gathered.modules)
+
+
+def test_dull_days_accuse_nobody():
+    findings = ranked(*clean())
+    assert overall(findings)[:2] == ("good", "All 4 modules look healthy.")
+    assert all(abs(finding.standing.light) < 0.005 for finding in findings)
+
+
+def test_faults_rank_first_then_dirt_then_silence():
+    findings = ranked(
+        *clean(), records("silent", days=5), records("dirty", dirt=0.12), records("loose", fault_from=8)
+    )
+    assert [finding.name for finding in findings[:3]] == ["loose", "dirty", "silent"]
+    level, headline, lines = overall(findings)
+    assert (level, headline) == ("fault", "3 of 7 modules need attention.")
+    assert lines[0] == "loose has raised series resistance. Check the connectors."
+    assert "look for dirt" in lines[1] and "7 days older" in lines[2]
+    assert findings[1].standing.light == pytest.approx(-0.095, abs=0.01)
+
+
+def test_a_steady_gap_is_told_from_a_growing_one():
+    tilted = (r | {"irradiance_w_m2": 0.9 * r["irradiance_w_m2"]} for r in records("tilted"))
+    first = ranked(*clean(), tilted)[0]
+    assert first.headline == "tilted sees 10 % less light than its neighbours."
+    assert "steady" in first.sentences()[0]
+
+
+def test_modules_that_share_no_moment_are_not_compared():
+    earlier = (r | {"time": r["time"].replace("2024", "2023")} for r in records("earlier", dirt=0.3))
+    findings = ranked(records("later"), earlier)
+    assert not any(finding.standing for finding in findings)
+    assert "too few bright moments" in overall(findings)[2][-1]
+
+
+def test_a_creep_gives_its_trend_and_a_step_gives_none():
+    (creeping,) = ranked(records("shed", days=730, per_day=5, creep=0.03))
+    assert creeping.trend["low_ohm_per_year"] < 0.03 < creeping.trend["high_ohm_per_year"] < 0.032
+    assert "has drifted by +" in creeping.sentences()[-1]
+    (stepped,) = ranked(records("shed", days=60, fault_from=45))
+    assert stepped.trend is None
+    assert stepped.sentences()[-1] == "The alarm has stood since 2024-06-15 07:00."
+
+
+def test_a_fresh_alarm_shows_its_own_figures_and_a_cleared_one_is_remembered():
+    scans = list(records("shed", fault_from=10))
+    (fresh,) = ranked(scans[:122])
+    assert fresh.row(1)["delta_rs_ohm"] == pytest.approx(0.15, abs=0.01)
+    (cleared,) = ranked([*scans[:132], *list(records("shed"))[132:]])
+    assert cleared.level == "good"
+    assert cleared.sentences()[-1].startswith("An earlier alarm, for raised series resistance, cleared at")
+
+
+@pytest.mark.parametrize(
+    ("change", "verdict"),
+    [
+        ({"status": "low_light", "health": "learning"}, "has no usable scan"),
+        ({"health": "learning", "reference": "datasheet"}, "has no verdict yet"),
+    ],
+)
+def test_no_evidence_is_not_called_healthy(change, verdict):
+    (finding,) = ranked(record | change for record in records("shed", days=1))
+    assert finding.verdict[:2] == ("unknown", verdict)
+
+
+def test_thinning_keeps_the_counts_the_alarms_and_an_even_sample(monkeypatch):
+    monkeypatch.setattr(series_module, "KEPT_SCANS", 50)
+    scans = list(records("shed", days=50))
+    scans[301]["health"] = "shaded"
+    series = series_of(scans)
+    assert (series.count, series.statuses["ok"]) == (600, 600)
+    assert series.column("scan").tolist() == list(range(0, 600, 16))
+    assert [alarm.first["scan"] for alarm in series.alarms] == [301]
+
+
+def test_a_database_too_large_to_read_gives_the_same_verdicts(tmp_path, monkeypatch):
+    size = {"days": 30, "per_day": 40}
+    odd = records("dirty", dirt=0.12, **size), records("loose", fault_from=29, **size)
+    path = store(tmp_path / "roof.db", *clean(**size), *odd)
+    whole = from_database(path)
+    monkeypatch.setattr(sources, "_ALL_SCANS", 6 * 200)
+    sampled = from_database(path)
+    assert all(f.series.sampled and f.series.count <= 201 for f in sampled)
+    assert [(f.name, f.level) for f in sampled[:2]] == [("loose", "fault"), ("dirty", "check")]
+    assert [f.level for f in sampled] == [f.level for f in whole]
+    assert sampled[1].standing.light == pytest.approx(whole[1].standing.light, abs=0.01)
+
+
+def test_a_period_gives_the_verdict_as_it_was_then(tmp_path):
+    path = store(tmp_path / "roof.db", records("loose", fault_from=8))
+    (finding,) = from_database(path, since=START + 86400, until=START + 7 * 86400)
+    assert (finding.level, finding.series.count) == ("good", 72)
+
+
+@given(st.lists(st.tuples(st.integers(0, 3), st.floats(-9, 9)), min_size=1))
+def test_the_median_of_the_others(pairs):
+    groups, values = np.array(pairs, float).T
+    others = [np.delete(values, k)[np.delete(groups, k) == groups[k]] for k in range(len(pairs))]
+    expected = [np.median(rest) if len(rest) else np.nan for rest in others]
+    np.testing.assert_allclose(_median_of_others(groups, values), expected, atol=1e-12)
