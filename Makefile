@@ -6,7 +6,7 @@ READY := $(VENV)/.installed
 .PHONY: demo test lint bench flash clean
 
 demo: $(READY)
-	$(BIN)/pvsense demo
+	$(BIN)/pvsense demo --report build/demo.html
 
 test: lint
 	$(BIN)/pytest -n auto $(PYTEST_ARGS)

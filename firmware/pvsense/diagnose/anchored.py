@@ -39,10 +39,10 @@ _LOST_CELLS_HEAT = laws.relative_temperature(60.0)
 
 # How variance passes to the estimates in full sun: from the ideality and the shunt, by the model; and from
 # the knee's departure, as it does in simulated modules whose cells differ.
-_RS_PER_A = 2.5
+_RS_PER_A = 3.0
 _T_PER_A = 0.1
 _LIGHT_PER_SHUNT = 0.3
-_RS_PER_KNEE = 6.0
+_RS_PER_KNEE = 8.5
 _T_PER_KNEE = 0.5
 _LIGHT_PER_KNEE = 1.2
 _SHUNT_PER_KNEE = 50.0
@@ -171,10 +171,9 @@ class Anchored(Method):
         grade = self._grade(self.windows, x, found)
         if self.status != OK:
             return
-        t = x[TEMP]
-        self._read_fit(t, x[SOURCE] * (1.0 + corrections.source.at(dim)), measured)
+        self._read_fit(x[TEMP], x[SOURCE] * (1.0 + corrections.source.at(dim)), measured)
         self.rs = x[SERIES] + offset
-        self.delta = self.rs - self.baseline.expected(self.dim, t)
+        self.delta = self.rs - self.baseline.expected(self.dim, self.t)
         if anchored:
             self._measure_series(grade, False)
         elif measured:
@@ -354,7 +353,10 @@ class Anchored(Method):
         knee = self.knee * self.knee
         square = light * light
         self.delta_var = self.rs_var + _DOUBT_SHARE * baseline.doubt**2 + _DELTA_PER_KNEE * knee
-        self.rs_var += self._rs_doubt / square
+        lean = baseline.dim_slope * self.dim  # a true Rs does not follow the light
+        self.rs_var += 0.35 * lean * lean + (
+            self._rs_doubt if light > JUDGING_LIGHT else self._rs_doubt / square
+        )
         self.t_var += self._t_doubt / square
         self.light_var += _LIGHT_PER_SHUNT * self.g_var + _LIGHT_PER_KNEE * knee * square
         self.g_var += _SHUNT_PER_KNEE * knee * square

@@ -81,7 +81,11 @@ class ShuntFilter:
         self.surprise = 0.0  # of the last sweep, if that was an outlier
 
     def at(self, light: float) -> float:
-        g = self.line.level + self.line.slope * light
+        line = self.line
+        level = line.level
+        if level < 0.0 and -2.0 * level > line.slope * light:  # the line heads for zero: follow the light
+            level = -0.5 * line.slope * light
+        g = level + line.slope * light
         return g if g > MIN_SHUNT else MIN_SHUNT
 
     def add(self, light: float, g: float, fit_variance: float) -> None:

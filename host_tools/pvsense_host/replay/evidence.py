@@ -14,6 +14,7 @@ from pvsense_host.curve import Curve, Floats
 OPEN_CIRCUIT_SHARE = 0.25
 # It is whole if it also has samples below the window, down to this share of the peak's voltage.
 LOW_END_SHARE = 0.75
+_GRID_STEP_SHARE = 0.002  # of Voc; repeated readings at open circuit lie closer together than this
 
 
 def cut(curve: Curve, wish: str, fallback: str, settings: Mapping[str, Any]) -> Scan:
@@ -24,6 +25,7 @@ def cut(curve: Curve, wish: str, fallback: str, settings: Mapping[str, Any]) -> 
     )
     if curve.evidence:
         return _scan(curve, volts[:MAX_SAMPLES], amps[:MAX_SAMPLES], curve.evidence, timed=True)
+    volts, amps = _unpadded(volts, amps)
     power = volts * np.maximum(amps, 0.0)
     if not len(power) or power.max() <= 0:
         return _scan(curve, *_thinned(volts, amps, MAX_SAMPLES), WINDOW)
@@ -52,6 +54,18 @@ def cut(curve: Curve, wish: str, fallback: str, settings: Mapping[str, Any]) -> 
     scan.amps.append(amps[anchor])
     scan.count += 1
     return scan
+
+
+def _unpadded(volts: Floats, amps: Floats) -> tuple[Floats, Floats]:
+    """Without the zeros that fill a voltage grid past open circuit: the first is up to a step beyond Voc."""
+    zeros = amps == 0
+    if np.count_nonzero(zeros) < 2 or zeros.all():
+        return volts, amps
+    last = volts[~zeros].max()
+    padding = zeros & (volts > last)
+    if not padding.any() or np.ptp(volts[padding]) < _GRID_STEP_SHARE * last:
+        return volts, amps
+    return volts[~padding], amps[~padding]
 
 
 def _open_circuit(volts: Floats, amps: Floats, peak: np.intp) -> int | None:
