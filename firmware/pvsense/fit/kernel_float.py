@@ -1,5 +1,6 @@
 """The fit's arithmetic, in plain floats. This kernel defines what the others must compute."""
 
+from array import array
 from math import log
 
 from pvsense.fit.parameters import (
@@ -30,7 +31,7 @@ from pvsense.model.lambert import omega
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from collections.abc import Iterator
 
     from pvsense.model.laws import Law
     from pvsense.scan import Scan
@@ -49,7 +50,7 @@ class FloatKernel:
         self.peak = self.lowest = self.highest = 0
         self.step = [0.0] * COUNT
         self.result = [0.0] * (COUNT + 1)
-        self._samples: "list[tuple[float, float]]" = []
+        self._volts = self._amps = array("d")
         self._point: "list[float]" = []
         self._trial: "list[float]" = []
         self._columns: "list[int]" = []
@@ -63,14 +64,15 @@ class FloatKernel:
 
         False if a sample is not a number or is out of range.
         """
-        samples = self._samples = [(scan.volts[n] / volts, scan.amps[n] / amps) for n in range(scan.count)]
-        for v, i in samples:
+        indices = range(scan.count)
+        voltages = self._volts = array("d", (scan.volts[n] / volts for n in indices))
+        currents = self._amps = array("d", (scan.amps[n] / amps for n in indices))
+        for v, i in zip(voltages, currents):
             if not (MIN_VOLTAGE <= v <= MAX_VOLTAGE and MIN_CURRENT <= i <= MAX_CURRENT):
                 return False
-        indices = range(scan.count)
-        self.peak = max(indices, key=lambda n: samples[n][0] * samples[n][1])
-        self.lowest = min(indices, key=lambda n: samples[n][0])
-        self.highest = max(indices, key=lambda n: samples[n][0])
+        self.peak = max(indices, key=lambda n: voltages[n] * currents[n])
+        self.lowest = min(indices, key=lambda n: voltages[n])
+        self.highest = max(indices, key=lambda n: voltages[n])
         return True
 
     def forget(self) -> None:
@@ -89,22 +91,22 @@ class FloatKernel:
     def evaluate(self, columns: int) -> bool:
         """One pass over the samples at the trial point, which becomes the best unless it fits worse."""
         used = [j for j in _INDICES if columns >> j & 1]
-        normal = self._products(self._table(self._trial, used))
+        normal = self._equations(self._trial, used)
         if self._normal and not normal[-1][-1] <= self._normal[-1][-1] * _TOLERATED_RISE:
             return False
         self._point, self._columns, self._normal = self._trial, used, normal
         return True
 
-    def _table(self, x: "list[float]", used: "list[int]") -> "Any":
-        """[J r], a column at a time: J has the columns `used`, and r is the current's residual."""
+    def _rows(self, x: "list[float]", used: "list[int]") -> "Iterator[list[float]]":
+        """[J r], a sample at a time: J has the columns `used`, and r is the current's residual."""
         t, rs, g = x[TEMP], x[SERIES], x[SHUNT]
         u, u_per_t = self._law.u(t), self._law.u_per_t(t)
         a = self._law.a0 * x[IDEALITY] * t
         k = 1.0 + rs * g
         offset = log(rs / (a * k)) - u / a
-        rows = []
-        for n, (v, measured) in enumerate(self._samples):
-            time = 2.0 * n / (len(self._samples) - 1) - 1.0
+        tick = 2.0 / (len(self._volts) - 1)
+        for n, (v, measured) in enumerate(zip(self._volts, self._amps)):
+            time = n * tick - 1.0
             source = x[SOURCE] + x[DRIFT] * time
             diode = a * k / rs * omega(offset + (v + rs * source) / (a * k))
             i = (source - g * v - diode) / k
@@ -119,12 +121,16 @@ class FloatKernel:
                 per_u * (vd - u) / x[IDEALITY],
                 time * gain,
             )
-            rows.append([jacobian[j] for j in used] + [measured - i])
-        return list(zip(*rows))
+            yield [jacobian[j] for j in used] + [measured - i]
 
-    def _products(self, table: "Any") -> "list[list[float]]":
+    def _equations(self, x: "list[float]", used: "list[int]") -> "list[list[float]]":
         """The normal equations [J r]ᵀ[J r], or at least their lower triangle."""
-        return [[_dot(table[j], table[m]) for m in range(j + 1)] for j in range(len(table))]
+        normal = [[0.0] * (j + 1) for j in range(len(used) + 1)]
+        for row in self._rows(x, used):
+            for first, sums in zip(row, normal):
+                for m in range(len(sums)):
+                    sums[m] += first * row[m]
+        return normal
 
     def eliminate(self, free: int, damping: int) -> bool:
         """Find the Marquardt step from the best point for the set `free`; False if there is none."""
@@ -186,16 +192,15 @@ class FloatKernel:
 
     def roughness(self, count: int) -> float:
         """After a fit: the sum of squares of the changes in its residual over the first `count` samples."""
-        residuals = self._table(self._trial, [])[0]
-        changes = [float(residuals[n + 1] - residuals[n]) for n in range(count - 1)]
-        return _dot(changes, changes)
+        residuals = array("d", (row[0] for row in self._rows(self._trial, [])))
+        return sum((residuals[n + 1] - residuals[n]) ** 2 for n in range(count - 1))
 
     def covariance(self, j: int, m: int) -> float:
         """An entry of (JᵀJ)⁻¹ of the last solve; both parameters must have been free in it."""
         return self._inverse[self._free.index(j)][self._free.index(m)]
 
 
-def _dot(first: "list[float] | tuple[float, ...]", second: "list[float] | tuple[float, ...]") -> float:
+def _dot(first: "list[float]", second: "list[float]") -> float:
     total = 0.0
     for p, q in zip(first, second):
         total += p * q

@@ -1,6 +1,7 @@
 """The work over samples on whole arrays: ulab on a board that has it, numpy under CPython.
 
-Arithmetic is in place, in rows of one buffer. Only `interp` and `dot`, which have no `out`, make arrays.
+Arithmetic is in place, in rows of one buffer. A pass makes only two arrays, by `interp` and `dot`, which
+have no `out`.
 """
 
 from math import log
@@ -51,15 +52,15 @@ class UlabKernel(FloatKernel):
             self._buffer = np.zeros(_ROWS * count)
         self._count = count
         self._grid = self._buffer[: _ROWS * count].reshape((_ROWS, count))
-        self._rows = list(self._grid)
-        self._rows[2][:] = np.arange(count)
-        self._rows[2] *= 2.0 / (count - 1)
-        self._rows[2] -= 1.0
+        self._lines = list(self._grid)
+        self._lines[2][:] = np.arange(count)
+        self._lines[2] *= 2.0 / (count - 1)
+        self._lines[2] -= 1.0
 
     def load(self, scan: "Scan", volts: float, amps: float) -> bool:
         if scan.count != self._count:
             self._lay_out(scan.count)
-        v, i, _, power = self._rows[:4]
+        v, i, _, power = self._lines[:4]
         v[:] = np.array(memoryview(scan.volts)[: scan.count])
         v /= volts
         i[:] = np.array(memoryview(scan.amps)[: scan.count])
@@ -75,11 +76,12 @@ class UlabKernel(FloatKernel):
         return bool(np.dot(v, i) < 1e9)  # ulab's argmin and argmax pass over a NaN
 
     def _table(self, x: "list[float]", used: "list[int]") -> "np.ndarray":
+        """[J r], with a line for each column."""
         t, rs, g = x[TEMP], x[SERIES], x[SHUNT]
         u = self._law.u(t)
         a = self._law.a0 * x[IDEALITY] * t
         k = 1.0 + rs * g
-        rows = self._rows
+        rows = self._lines
         v, measured, time, i, w, gain, vd, per_u = rows[:_WORK_ROWS]
 
         i[:] = time  # i starts as the source current
@@ -134,8 +136,14 @@ class UlabKernel(FloatKernel):
         rows[end] -= i
         return self._grid[_WORK_ROWS : end + 1]
 
-    def _products(self, table: "np.ndarray") -> "list[list[float]]":
+    def _equations(self, x: "list[float]", used: "list[int]") -> "list[list[float]]":
+        table = self._table(x, used)
         return np.dot(table, table.transpose()).tolist()
+
+    def roughness(self, count: int) -> float:
+        residuals = self._table(self._trial, [])[0]
+        changes = residuals[1:count] - residuals[: count - 1]
+        return float(np.dot(changes, changes))
 
     @staticmethod
     def _omega(x: "np.ndarray", w: "np.ndarray", spare: "np.ndarray") -> None:

@@ -1,177 +1,188 @@
-"""Cycles and heap of single estimates on the emulated RP2040, and scans of any length to measure them on."""
+"""Time and heap of single estimates on the emulated RP2040, and where they go."""
 
+import fnmatch
 import itertools
 import random
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
+from statistics import fmean
 from typing import Any
+from unittest.mock import patch
 
-import numpy as np
-from scipy.interpolate import PchipInterpolator
-
-from pvsense.model.module import Module
-from pvsense.scan import ANCHOR, SWEEP, Scan
-from pvsense_host import assets
-from pvsense_host.curve import Curve
-from pvsense_host.emulator.board import CLOCK_HZ
-from pvsense_host.readers import read_curves
-from pvsense_host.replay.rp2040 import EmulatedRuntime
+from pvsense.fit.solver import PASS_WORK
+from pvsense.scan import SWEEP, Scan
+from pvsense_host.bench._scans import MODULE, Offer, bright_curves, resampled, spoilt
+from pvsense_host.emulator.board import CLOCK_HZ, Emulator
+from pvsense_host.emulator.sampler import Program, Sampler, Share
+from pvsense_host.replay.rp2040 import FIRMWARE, EmulatedRuntime
 from pvsense_host.replay.runner import LocalRuntime, Record
+from pvsense_host.sim.emulated import EmulatedRig
+from pvsense_host.sim.panel import Panel
+from pvsense_host.sim.plant import Plant
+from pvsense_host.sim.virtual import VirtualRig
+from pvsense_host.sim.weather import load_weather
 
-MODULE = Module.from_dict(assets.SANDIA_MODULE)
-GOOD_LIGHT = 400.0
-LEARNING_CURVES = 120
-SWEEP_SAMPLES = 50
+_LEARNING_SCANS = 40
+_FILLING_WORK = (8, 24)  # about what the rest of a usable window, and of a usable sweep, amounts to
 
-# Where each stage's method is found from the estimator. None of them calls another.
+# A sample belongs to the first stage that has a function in its stack.
 STAGES = {
-    "load the samples": ("kernel", "load"),
-    "starting point": ("method.fitter", "start"),
-    "passes over the samples": ("kernel", "evaluate"),
-    "small solves": ("kernel", "eliminate"),
-    "indicators and record": ("", "_fill"),
+    "load the samples": ("fit.*.load",),
+    "passes over the samples": ("fit.*.evaluate", "fit.*.roughness"),
+    "small solves": ("fit.*.eliminate",),
+    "steps and bounds": ("fit.*",),
+    "starting point": ("diagnose.fitting.start",),
+    "indicators and record": ("diagnose.indicators.*", "diagnose.slopes.*"),
+    "gates, filters and health": ("*",),
 }
 
-_PROBES = """
-spent = {}
-plain_estimate = timed_estimate
+_LOCKED_FIT = """
+import micropython
+from pvsense.diagnose.estimator import Estimator
+from pvsense.fit.solver import BUDGET, Solver
+from pvsense.model.module import Module
+from pvsense.scan import Scan
 
-def watch(label, path, name):
-    owner = estimator
-    for part in filter(None, path.split(".")):
-        owner = getattr(owner, part)
-    method = getattr(owner, name)
-    def timed(*arguments):
-        started = time.ticks_us()
-        result = method(*arguments)
-        ended = time.ticks_us()
-        spent[label] = spent.get(label, 0) + time.ticks_diff(ended, started)
-        return result
-    setattr(owner, name, timed)
-
-def timed_estimate(fields):
-    spent.clear()
-    record = plain_estimate(fields)
-    grown = gc.mem_alloc()
-    record.update(heap=grown - before, spent=spent, passes=estimator.method.fitter.solver.passes)
-    return record
-
-def tidy():
-    global before
-    gc.collect()
-    before = gc.mem_alloc()
-
+def fit():
+    estimator, scan = Estimator(Module.from_dict(module)), Scan()
+    for sample in samples:
+        scan.add(*sample)
+    kernel, rating, solver = estimator.kernel, estimator.rating, Solver(estimator.kernel)
+    x = [0.8, 1.0, rating.rs, rating.g, 1.0, 0.0]
+    kernel.load(scan, rating.volts, rating.amps)
+    micropython.heap_lock()
+    try:
+        kernel.load(scan, rating.volts, rating.amps)
+        kernel.forget()
+        found = solver.descend(estimator.method.law, x, 47, 0, BUDGET)
+    except MemoryError:
+        found = False
+    micropython.heap_unlock()
+    print("fitted" if found else "failed")
+fit()
 """
 
 
+@cache
+def _stage_rank(function: str) -> int:
+    ranks = (
+        n for n, names in enumerate(STAGES.values()) for name in names if fnmatch.fnmatch(function, name)
+    )
+    return next(ranks)
+
+
+def stage(share: Share) -> str:
+    return list(STAGES)[min(_stage_rank(place.function) for place in share.stack)]
+
+
+@cache
+def _program() -> Program:
+    return Program(FIRMWARE)
+
+
 class ProfiledRuntime(EmulatedRuntime):
-    """Adds to each record the `heap` allocated, the last fit's `passes`, and µs `spent` in watched stages."""
+    """Adds the profiler's `shares` to each record."""
 
-    agent = EmulatedRuntime.agent + _PROBES
+    def _power_up(self, image: Path | None) -> Emulator:
+        board = Emulator(_program().files, image)
+        self._sampler = Sampler(board, _program())
+        return board
 
-
-class StagedRuntime(ProfiledRuntime):
-    """Watches the stages. That slows the whole, so its `fit_ms` is of no use."""
-
-    plain = ("pvsense.diagnose.estimator",)
-
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        for label, place in STAGES.items():
-            self.ask("watch", label, *place)
+    def estimate(self, scan: Scan) -> Record:
+        self._sampler.begin()
+        return super().estimate(scan) | {"shares": self._sampler.take()}
 
 
 @dataclass(frozen=True)
 class Cost:
-    """Medians over some estimates, and the longest of them."""
+    """Means over some estimates, and the longest of them."""
 
-    ms: float
-    worst_ms: float
-    heap: float
-    passes: float
+    records: list[Record]
 
-    @classmethod
-    def of(cls, records: list[Record]) -> "Cost":
-        ms, heap, passes = (np.array([r[key] for r in records]) for key in ("fit_ms", "heap", "passes"))
-        return cls(float(np.median(ms)), float(ms.max()), float(np.median(heap)), float(passes.mean()))
+    @property
+    def ms(self) -> float:
+        return fmean(record["fit_ms"] for record in self.records)
+
+    @property
+    def worst_ms(self) -> float:
+        return max(record["fit_ms"] for record in self.records)
 
     @property
     def cycles(self) -> int:
         return round(self.ms * CLOCK_HZ / 1000)
 
+    @property
+    def heap(self) -> float:
+        return self.split(lambda _: "all", "heap")["all"]
 
-@cache
-def bright_curves() -> list[Curve]:
-    """The first Sandia curves in good light, in order."""
-    curves = read_curves(assets.sandia_curves())
-    return list(itertools.islice((c for c in curves if (c.irradiance or 0) > GOOD_LIGHT), 1200))
-
-
-def board_scan(curve: Curve, evidence: str, count: int) -> Scan:
-    """`count` samples as the controller takes them, down and back up, interpolated on a measured curve."""
-    volts, first = np.unique(curve.voltage, return_index=True)
-    amps = curve.current[first]
-    power = volts * amps
-    open_circuit = int(np.abs(amps).argmin())
-    window = volts[power >= 0.9 * power.max()]
-    high, low = (volts[open_circuit], 0.5 * window[0]) if evidence == SWEEP else (window[-1], window[0])
-    moving = count - (evidence == ANCHOR)
-    path = low + (high - low) * np.abs(np.linspace(-1, 1, moving))
-    scan = Scan(count)
-    scan.start(evidence, timed=True)
-    scan.curve = curve.id
-    for v, i in zip(path, PchipInterpolator(volts, amps)(path), strict=True):
-        scan.add(v, i)
-    if evidence == ANCHOR:
-        scan.add(volts[open_circuit], amps[open_circuit])
-    return scan
+    def split(self, key: Callable[[Share], Any], field: str = "ms") -> dict[Any, float]:
+        """The mean `ms` or `heap` of the shares with each key."""
+        totals: Any = Counter()
+        for record in self.records:
+            for share in record["shares"]:
+                totals[key(share)] += getattr(share, field) / len(self.records)
+        return totals
 
 
-def follow(runtime: LocalRuntime | EmulatedRuntime, curves: Iterable[Curve], count: int) -> Iterator[Record]:
-    """Grants each wish, with `count` samples for all but sweeps."""
-    for curve in curves:
-        wish = runtime.wish
-        yield runtime.estimate(board_scan(curve, wish, SWEEP_SAMPLES if wish == SWEEP else count))
+def _is_warm(record: Record) -> bool:
+    return record["status"] == "ok" and record["evidence"] != SWEEP
 
 
-@cache
-def learnt_state(method: str) -> dict[str, Any]:
-    """An estimator's state after commissioning, learnt under CPython to spare the emulator."""
-    runtime = LocalRuntime(MODULE, {"method": method})
-    for _ in follow(runtime, bright_curves()[:LEARNING_CURVES], 32):
-        pass
-    return runtime.state()
+def warm(offers: Sequence[Offer], most: int, **settings: str) -> Cost:
+    """Up to `most` estimates that are `ok` and no sweeps. The host does the commissioning, to save time."""
+    host = LocalRuntime(MODULE, {key: value for key, value in settings.items() if key != "kernel"})
+    for offer in offers[:_LEARNING_SCANS]:
+        host.estimate(offer(host.wish))
+    board = ProfiledRuntime(MODULE, settings, host.state())
+    records = (board.estimate(offer(board.wish)) for offer in offers[_LEARNING_SCANS:])
+    return Cost(list(itertools.islice(filter(_is_warm, records), 1, most + 1)))
 
 
-def warm_records(
-    method: str, kernel: str, count: int, scans: int, stride: int = 1, stages: bool = False
-) -> list[Record]:
-    """A commissioned estimator's `ok` records of every `stride`th curve, less sweeps and the first."""
-    kind = StagedRuntime if stages else ProfiledRuntime
-    runtime = kind(MODULE, {"method": method, "kernel": kernel}, learnt_state(method))
-    records = follow(runtime, bright_curves()[LEARNING_CURVES::stride], count)
-    wanted = (r for r in records if r["status"] == "ok" and r["evidence"] != SWEEP)
-    return list(itertools.islice(wanted, 1, scans + 1))
-
-
-def spoilt(scan: Scan, rng: random.Random) -> Scan:
-    """The scan with what makes a fit struggle: a step, heavy noise, or the wrong voltage."""
-    edge = rng.uniform(min(scan.volts), max(scan.volts))
-    step, noise, stretch = (rng.choice((0.0, rng.random())) for _ in range(3))
-    for n in range(scan.count):
-        scan.amps[n] *= (1 - step * (scan.volts[n] > edge)) * (1 + 0.1 * noise * rng.uniform(-1, 1))
-        scan.volts[n] *= 1 - 0.4 * stretch
-    return scan
-
-
-def cold_records(method: str, evidence: str, count: int, trials: int, spoil: bool) -> list[Record]:
-    """The first record of an estimator that knows nothing yet, on each of some curves."""
-    rng = random.Random(1)
-    runtime = ProfiledRuntime(MODULE, {"method": method})
+def cold(scans: Sequence[Scan]) -> Cost:
+    """Each scan as the first that an estimator ever sees."""
+    board = ProfiledRuntime(MODULE, {})
     records = []
-    for curve in rng.sample(bright_curves(), trials):
-        scan = board_scan(curve, evidence, count)
-        runtime.ask("call", "recommission")
-        records.append(runtime.estimate(spoilt(scan, rng) if spoil else scan))
-    return records
+    for scan in scans:
+        board.ask("call", "recommission")
+        records.append(board.estimate(scan))
+    return Cost(records)
+
+
+def kernel_allocates(scan: Scan) -> bool:
+    """Whether loading the scan and fitting it, from a poor start, fails while the heap is locked."""
+    board = Emulator(_program().files)
+    samples = list(zip(scan.volts, scan.amps, strict=True))
+    return board.exec(f"module, samples = {MODULE.to_dict()}, {samples}\n{_LOCKED_FIT}") != "fitted\n"
+
+
+def whole_firmware(seconds: int) -> Cost:
+    """Warm estimates as `main.py` itself times them, between the steps of tracking a simulated module."""
+    weather, quick = load_weather("broken-cloud"), {"scan.interval_s": 1, "scan.budget": 0.05}
+    with VirtualRig(Plant(Panel(MODULE), weather), config=quick) as host:
+        host.run(120)
+        host.app.save()
+        files = {name: content for name, content in host.files().items() if "baseline" in name}
+    with EmulatedRig(Plant(Panel(MODULE), weather), config=quick, files=files) as rig:
+        rig.run(seconds)
+        return Cost([record for record in rig.estimates if _is_warm(record)][1:])
+
+
+def hardest(evidence: str, count: int, tried: int, kept: int) -> list[Scan]:
+    """Of some spoilt scans, those that take the most work from a cold start on the host."""
+
+    def effort(scan: Scan) -> int:
+        estimator = LocalRuntime(MODULE).estimator
+        kernel = estimator.kernel
+        with (
+            patch.object(kernel, "evaluate", wraps=kernel.evaluate) as passes,
+            patch.object(kernel, "eliminate", wraps=kernel.eliminate) as solves,
+        ):
+            filled = estimator.estimate(scan)["status"] == "ok"
+        return PASS_WORK * passes.call_count + solves.call_count + filled * _FILLING_WORK[evidence == SWEEP]
+
+    rng = random.Random(1)
+    scans = [spoilt(resampled(curve, count, evidence), rng) for curve in rng.sample(bright_curves(), tried)]
+    return sorted(scans, key=effort)[-kept:]

@@ -11,7 +11,7 @@ from pvsense.model.module import Module
 from pvsense_host.assets import sandia_curves
 from pvsense_host.bench import measured, verdict
 from pvsense_host.bench._agreement import Differences, differences, lambert_error
-from pvsense_host.bench._profile import GOOD_LIGHT, MODULE
+from pvsense_host.bench._scans import GOOD_LIGHT, MODULE
 from pvsense_host.output import print_table
 from pvsense_host.readers import read_curves
 

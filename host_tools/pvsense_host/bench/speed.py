@@ -4,102 +4,101 @@ import json
 import tempfile
 from pathlib import Path
 
-import numpy as np
-
 from pvsense.diagnose.estimator import METHODS
 from pvsense.scan import ANCHOR, SWEEP
 from pvsense_host import assets
-from pvsense_host.bench import _host_speed, measured, verdict
-from pvsense_host.bench._profile import MODULE, STAGES, SWEEP_SAMPLES, Cost, cold_records, warm_records
+from pvsense_host.bench import _host_speed, _profile, measured, verdict
+from pvsense_host.bench._profile import STAGES, Cost, cold, hardest, stage, warm
+from pvsense_host.bench._scans import MODULE, bright_curves, controller_offers, offers, resampled
 from pvsense_host.output import print_table
 
 _DEFAULT = METHODS[0]
-_SCANS = 24
-_FAR_APART = 15  # every 15th curve: the weather has moved on, so more fits need a second pass
-_HEADINGS = ("cycles", "ms", "longest ms", "heap B", "passes")
+_SCANS = 60  # for a figure with a target
+_FEW = 8
+_STRIDE = 10  # between the curves taken, so that the weather has moved on
+_COUNTS = (16, 32, 96, 320)
+_HEADINGS = ("scans", "cycles", "ms", "longest ms", "heap B")
+
+Case = tuple[str, str, int]  # kernel, method, samples
 
 
 def _cells(cost: Cost) -> tuple[object, ...]:
-    return (
-        f"{cost.cycles:,}",
-        f"{cost.ms:.1f}",
-        f"{cost.worst_ms:.1f}",
-        round(cost.heap),
-        f"{cost.passes:.1f}",
-    )
+    heap = round(cost.heap) if "shares" in cost.records[0] else ""
+    return len(cost.records), f"{cost.cycles:,}", f"{cost.ms:.1f}", f"{cost.worst_ms:.1f}", heap
 
 
-def _warm() -> dict[tuple[str, str, int], Cost]:
-    cases = [("viper", method, count) for method in METHODS for count in (16, 32, 96, 320)]
-    cases += [("float", _DEFAULT, count) for count in (16, 96)] + [
-        ("float", method, 32) for method in METHODS
-    ]
-    costs = {}
-    for kernel, method, count in sorted(cases, key=lambda case: case[0] == "float"):
-        scans = _SCANS if (kernel, method, count) == ("viper", _DEFAULT, 32) else 5
-        costs[kernel, method, count] = Cost.of(warm_records(method, kernel, count, scans))
+def _by_case() -> dict[Case, Cost]:
+    scans = {("viper", method, count): _FEW for method in METHODS for count in _COUNTS}
+    scans |= {("float", method, count): 2 for method in METHODS for count in _COUNTS}
+    scans |= {("viper", _DEFAULT, 32): _SCANS, ("float", _DEFAULT, 32): _SCANS}
+    curves = bright_curves()[::_STRIDE]
+    costs = {
+        (kernel, method, count): warm(offers(curves, count), most, method=method, kernel=kernel)
+        for (kernel, method, count), most in scans.items()
+    }
     print_table(
-        "Warm estimates, samples in to record out: medians on the emulated RP2040 at 125 MHz",
+        f"Warm estimates of every {_STRIDE}th Sandia curve: means on the emulated RP2040 at 125 MHz",
         ("kernel", "method", "samples", *_HEADINGS),
         [(*case, *_cells(cost)) for case, cost in costs.items()],
     )
-    print("No image with ulab is run here, so that kernel has no cycle counts.")
+    print("No RP2040 image with ulab is run here, so that kernel has no cycle counts.")
     return costs
 
 
-def _stages(costs: dict[tuple[str, str, int], Cost]) -> None:
+def _by_stage(costs: dict[Case, Cost]) -> None:
     cases = [
         ("viper", _DEFAULT, 32),
         ("viper", _DEFAULT, 320),
         ("viper", METHODS[1], 32),
         ("float", _DEFAULT, 32),
     ]
-    columns = []
-    for kernel, method, count in cases:
-        records = warm_records(method, kernel, count, 5, stages=True)
-        spent = [np.median([record["spent"][stage] for record in records]) / 1000 for stage in STAGES]
-        total = costs[kernel, method, count].ms
-        columns.append([f"{ms:.2f}" for ms in (*spent, total - sum(spent), total)])
+    splits = [(costs[case].split(stage), costs[case].split(stage, "heap")) for case in cases]
     print_table(
-        "By stage, ms",
+        "By stage: ms, and heap bytes",
         ("stage", *(" ".join(map(str, case)) for case in cases)),
-        zip((*STAGES, "the rest: filters, gates, health", "all"), *columns, strict=True),
+        [(name, *(f"{ms[name]:5.2f} {heap[name]:7.0f}" for ms, heap in splits)) for name in STAGES],
     )
 
 
-def _harder() -> tuple[Cost, Cost]:
-    changing = Cost.of(warm_records(_DEFAULT, "viper", 32, _SCANS, _FAR_APART))
-    spoilt = Cost.of(cold_records(_DEFAULT, ANCHOR, 32, 80, spoil=True))
-    rows = {
-        f"warm, on every {_FAR_APART}th curve": changing,
-        "cold": Cost.of(cold_records(_DEFAULT, ANCHOR, 32, 10, spoil=False)),
-        "cold, with steps, noise or lost volts": spoilt,
-        f"first sweep, {SWEEP_SAMPLES} samples, several fits": Cost.of(
-            cold_records(_DEFAULT, SWEEP, SWEEP_SAMPLES, 5, spoil=False)
-        ),
+def _by_scan() -> tuple[list[Cost], list[Cost]]:
+    warm_rows = {
+        "warm, the controller's own in broken cloud": warm(controller_offers("broken-cloud", 1200), _SCANS),
+        "warm, timed by the whole firmware": _profile.whole_firmware(20),
     }
+    cold_rows = {}
+    for evidence in (ANCHOR, SWEEP):
+        cold_rows[f"cold {evidence}"] = cold([resampled(c, 32, evidence) for c in bright_curves()[::150]])
+        cold_rows[f"cold {evidence}, the hardest of 300 spoilt"] = cold(hardest(evidence, 32, 300, _FEW))
     print_table(
-        f"Harder scans: viper, {_DEFAULT}, 32 samples",
+        f"Other scans: viper, {_DEFAULT}, 32 samples",
         ("scan", *_HEADINGS),
-        [(name, *_cells(cost)) for name, cost in rows.items()],
+        [(name, *_cells(cost)) for name, cost in (warm_rows | cold_rows).items()],
     )
-    return changing, spoilt
+    return list(warm_rows.values()), list(cold_rows.values())
 
 
 def _board() -> None:
-    costs = _warm()
-    _stages(costs)
-    changing, spoilt = _harder()
-    warm = costs["viper", _DEFAULT, 32]
-    gain = costs["float", _DEFAULT, 32].ms / warm.ms
-    growth = costs["viper", _DEFAULT, 320].ms / warm.ms
-    heap = max(warm.heap, changing.heap) / 1024
+    costs = _by_case()
+    _by_stage(costs)
+    (simulated, whole), colds = _by_scan()
+    usual = costs["viper", _DEFAULT, 32]
+    ms = max(usual.ms, simulated.ms, whole.ms)
+    gain = costs["float", _DEFAULT, 32].ms / usual.ms
+    worst = max(cost.worst_ms for cost in colds)
+    heap = max(usual.heap, simulated.heap) / 1024
+    allocates = _profile.kernel_allocates(resampled(bright_curves()[0], 32, ANCHOR))
+    growth = costs["viper", _DEFAULT, 320].ms / usual.ms
     rows = [
-        ("warm estimate", "≤ 10 ms", f"{warm.ms:.1f} ms", warm.ms <= 10),
-        (f"the same on every {_FAR_APART}th curve", "≤ 10 ms", f"{changing.ms:.1f} ms", changing.ms <= 10),
-        ("faster than the float kernel", "≥ 6×", f"{gain:.1f}×", gain >= 6),
-        ("worst case, cold", "≤ 30 ms", f"{spoilt.worst_ms:.1f} ms", spoilt.worst_ms <= 30),
+        ("warm estimate, the slowest of the three means", "≤ 10 ms", f"{ms:.1f} ms", ms <= 10),
+        ("faster than with the float kernel", "≥ 6×", f"{gain:.1f}×", gain >= 6),
+        ("worst case, cold", "≤ 30 ms", f"{worst:.1f} ms", worst <= 30),
         ("heap of a warm estimate", "≤ 12 KB", f"{heap:.1f} KB", heap <= 12),
+        (
+            "of that in the kernel, by a fit with the heap locked",
+            "none",
+            "some" if allocates else "none",
+            not allocates,
+        ),
         ("ten times the samples", "≤ 10×", f"{growth:.1f}×", growth <= 10),
     ]
     print_table("Targets", ("", "target", "emulated", ""), [(*row[:3], verdict(row[3])) for row in rows])

@@ -77,6 +77,17 @@ def test_the_board_fits_as_float64_does(board, kernel, arguments):
     assert_as_float64(board.eval(f"fit({kernel}, *{arguments})"), arguments)
 
 
+def test_the_float_kernel_takes_the_longest_scan_in_a_boards_heap(board):
+    scan = "scan_from([(n / 600, 0.8) for n in range(512)])"
+    board.exec(f"kernel, long = make_kernel('float'), {scan}\nimport gc\ngc.collect()")
+    board.exec("hog = [bytes(1000) for _ in range(gc.mem_free() // 1024 - 40)]")
+    try:
+        board.exec(f"kernel.load(long, 1.0, 1.0)\nkernel.start(Law(*{CASES[0][1]}), {CASES[0][2]})")
+        assert board.eval("kernel.evaluate(7)")
+    finally:
+        board.exec("hog = kernel = long = None")
+
+
 def test_the_chip_computes_the_very_bits_that_the_overflow_tests_check(board, monkeypatch):
     from pvsense.fit.fixed import kernel
 
