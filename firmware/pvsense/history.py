@@ -50,14 +50,22 @@ def append(root: str, summary: "dict[str, Any]") -> None:
     replace(_path(folder, serial), folder + "/new", (header, line))
 
 
-def read(root: str, last: "int | None" = None) -> "Iterator[dict[str, Any]]":
-    """What is kept of the `last` days appended, or of all, oldest first. Damaged lines are left out."""
+def read(root: str, last: "int | None") -> "Iterator[dict[str, Any] | None]":
+    """What is kept of the `last` days appended, or of all, oldest first. Damaged lines are left out.
+
+    None comes between the slow steps, for a caller with other work.
+    """
     folder = root + _FOLDER
     starts = _starts(folder)
+    yield None
     since = 0 if last is None else _newest(folder, starts)[0] + 1 - last
     for index in range(len(starts)):
-        for keys, row in _rows(folder, starts, index, since):
-            yield dict(zip(keys, row[1:]))
+        if _until(starts, index) > since:
+            yield None
+            lines = _lines(folder, starts[index])
+            yield None
+            for keys, row in _rows(lines, since, _until(starts, index)):
+                yield dict(zip(keys, row[1:]))
 
 
 def _short_of_room(folder: str) -> bool:
@@ -129,13 +137,14 @@ def _newest(folder: str, starts: "list[int]") -> "tuple[int, list[str] | None]":
     return serial, keys if whole else None
 
 
-def _rows(folder: str, starts: "list[int]", index: int, since: int = 0) -> "Iterator[tuple[Any, Any]]":
-    """A file's days from `since`, less those that the next file also holds after a cut during `_thin`."""
-    until = starts[index + 1] if index + 1 < len(starts) else 1 << 29
-    if until <= since:
-        return
+def _until(starts: "list[int]", index: int) -> int:
+    """Where a file's days end. After a cut during `_thin`, it also holds some of the next file's."""
+    return starts[index + 1] if index + 1 < len(starts) else 1 << 29
+
+
+def _rows(lines: "list[bytes]", since: int, until: int) -> "Iterator[tuple[Any, Any]]":
     keys = None
-    for line in _lines(folder, starts[index]):
+    for line in lines:
         if _is_header(line):
             keys = _values(line)
             continue
@@ -157,7 +166,7 @@ def _thin(folder: str, starts: "list[int]", today: int) -> None:
 def _every_other(folder: str, starts: "list[int]", index: int) -> "Iterator[bytes]":
     keys_in_force, keep, size = None, True, 0
     for source in (index, index + 1):
-        for keys, row in _rows(folder, starts, source):
+        for keys, row in _rows(_lines(folder, starts[source]), 0, _until(starts, source)):
             line = _line(row) if keys == keys_in_force else _line(keys) + _line(row)
             if keep and size + len(line) <= FILE_BYTES:
                 keys_in_force = keys

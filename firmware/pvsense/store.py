@@ -26,7 +26,8 @@ def files() -> "Any":
     return store_file
 
 
-def _history() -> "Any":
+def daily() -> "Any":
+    """The module `history`, likewise."""
     from pvsense import history
 
     unload("pvsense.history", "pvsense.store_file")
@@ -62,8 +63,8 @@ class Store:
 
     def append_day(self, summary: "dict[str, Any]") -> None:
         """Adds a day's summary to the history; floats keep five digits."""
-        _history().append(self.root, summary)
+        daily().append(self.root, summary)
 
     def days(self, last: "int | None" = None) -> "Iterator[dict[str, Any]]":
         """The stored summaries, or those of the `last` few days, oldest first."""
-        return _history().read(self.root, last)
+        return filter(None, daily().read(self.root, last))

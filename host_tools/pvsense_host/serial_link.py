@@ -150,6 +150,11 @@ class Link:
             if self._interrupted:
                 raise Interrupted
             self._fill(deadline)
+            if any(f"@{tag}" in line for line in (*self.prose, self._partial.decode(errors="replace"))):
+                # The firmware does not echo such a line.
+                raise NoReply(
+                    f"{self.port} is at MicroPython's prompt. Reset the board, or run `pvsense flash`"
+                )
             for reply in [r for r in self._records if r["type"] == "reply" and r.get("id") == tag]:
                 self._records.remove(reply)
                 if "row" in reply:
@@ -162,8 +167,6 @@ class Link:
                     raise Refused(str(reply.get("error")))
         if not self.connected:
             raise NoReply(f"lost {self.port} before the board answered")
-        if any(">>>" in line for line in (*self.prose, self._partial.decode(errors="replace"))):
-            raise NoReply(f"{self.port} is at MicroPython's prompt. Reset the board, or run `pvsense flash`")
         raise NoReply(f"no answer from {self.port} in {timeout:g} s. Is pvsense flashed to this board?")
 
     def _open(self) -> None:

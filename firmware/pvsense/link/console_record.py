@@ -44,7 +44,8 @@ class ScanSender:
     def _snapshot(self) -> "dict[str, Any]":
         estimator = self._app.estimator
         changed = estimator.changed  # `state` clears it, and the board has yet to save
-        state = estimator.state()
+        with self._app.converter_off():  # gathering it takes longer than the converter may go unwatched
+            state = estimator.state()
         estimator.changed = changed
         module = self._app.config["module"]
         return {"type": "snapshot", "settings": estimator.settings, "state": state, "module": module}

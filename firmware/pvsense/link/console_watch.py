@@ -2,6 +2,7 @@
 
 from pvsense.clock import iso
 from pvsense.scan import ANCHOR, SWEEP, WINDOW
+from pvsense.store import daily
 from pvsense.ticks import sleep_ms
 
 TYPE_CHECKING = False
@@ -68,12 +69,15 @@ async def do_history(session: "Session", argument: str) -> "dict[str, Any]":
         raise ValueError(f"usage: history [DAYS], from 1 to {MAX_HISTORY_DAYS}")
     columns: "tuple[str, ...]" = ()
     count = 0
-    from pvsense import store_file  # noqa: F401 (`days` imports it, which at once would take too long)
+    from pvsense import store_file  # noqa: F401 (`daily` needs it; both at once take too long)
 
     await session.turn()
-    days = session.app.store.days(int(wanted))
+    days = daily().read(session.app.store.root, int(wanted))
     await session.turn()
     for day in days:
+        if day is None:
+            await session.turn()
+            continue
         if day.pop("dated", False):
             day["day"] = iso(day["day"] * 86400)[:10]
         columns = columns or ("day",) + tuple(sorted(set(day) - {"day", "type", "v"}))

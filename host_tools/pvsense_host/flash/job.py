@@ -151,6 +151,8 @@ def first_record(port: str | None, wait_s: float) -> Record:
             raise UserError(f"the files are verified, but the firmware did not answer in {wait_s:g} s{said}")
     if status["mode"] != "normal":
         raise UserError(f"the board is in {status['mode']} mode: {status.get('last_error')}")
-    if status["errors"]:
+    if list(status["errors"]) == ["baseline"]:  # as after a change of module or method
+        messages.print(f"The board will learn its module anew ({status['last_error']})")
+    elif status["errors"]:
         raise UserError(f"the firmware runs, but made no estimate and reports {status['last_error']}")
     return status

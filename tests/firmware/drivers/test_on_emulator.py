@@ -163,15 +163,16 @@ gc.collect()
 pins = None
 try:
     while True:
-        pins = [pins, bytearray(1000)]
+        pins = [pins, bytearray(1400)]
 except MemoryError:
     pass
 link = pins
-for _ in range(60):
+for _ in range(40):
     link[1], link = None, link[0][0]
 gc.collect()
 try:
-    bytearray(2000)
+    while True:
+        pins = [pins, bytearray(2000)]
 except MemoryError:
     saved.save("baseline", document)
     saved.append_day({"day": 8, "note": ""})

@@ -110,12 +110,10 @@ def test_a_recording_goes_on_in_a_new_file_after_unplugging_a_restart_and_a_cali
 def test_a_board_at_the_prompt_is_told_from_a_silent_one():
     with socket.create_server(("127.0.0.1", 0)) as server:
         link = Link(f"socket://127.0.0.1:{server.getsockname()[1]}")
-        with link, server.accept()[0] as peer:
-            with pytest.raises(NoReply, match="Is pvsense flashed"):
-                link.ask("status", timeout=0.05)
-            peer.sendall(b"SyntaxError\r\n>>> ")
-            with pytest.raises(NoReply, match="MicroPython's prompt"):
-                link.ask("status", timeout=0.5)
+        with link, pytest.raises(NoReply, match="Is pvsense flashed"):
+            link.ask("status", timeout=0.05)
+    with Link("loop://") as echoing, pytest.raises(NoReply, match="MicroPython's prompt"):
+        echoing.ask("status")
 
 
 @pytest.mark.parametrize(
