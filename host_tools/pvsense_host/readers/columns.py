@@ -298,9 +298,9 @@ def find_bare(sheet: Sheet, context: Context) -> Columns | None:
     if len(tags := {row[0] for row in rows}) == 1 and 0 not in shape:
         table.tag = tags.pop()
     listed = _listed_headings(sheet.head[: places[0]])
-    if len(listed) == len(rows[0]):
-        table.headings = listed
-        named = _candidates(listed, context)
+    if len(listed) == len(shape):
+        table.headings = [listed[shape.index(k)] if k in shape else "" for k in range(len(rows[0]))]
+        named = _candidates(table.headings, context)
         if all(named):
             table.pairs = _paired(table, _best(table, named[0]), _best(table, named[1]), sheet.where)
             return table

@@ -31,7 +31,7 @@ _GROUP_GAP = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?")
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\u200b": None})
-_WRAPPING = re.compile(r"^(np\.float\d+|c|array)\(|[\[\](){}'\"]|np\.float\d+|,\s*dtype=\w+")
+_WRAPPING = re.compile(r"^(np\.float\d+|c|array)\(|[\[\](){}'\"]|np\.float\d+|,\s*dtype=\w+", re.IGNORECASE)
 
 
 def is_missing(cell: str) -> bool:

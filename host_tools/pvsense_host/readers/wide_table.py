@@ -15,7 +15,6 @@ from pvsense_host.readers.columns import Columns
 from pvsense_host.readers.context import Context, Descriptions, name_of, read_facts
 from pvsense_host.readers.headings import CURRENT, DENSITY, DERIVED, QUALIFIED, VOLTAGE, Heading, heading
 from pvsense_host.readers.numbers import (
-    Numbers,
     current_first,
     is_list,
     is_missing,
@@ -312,19 +311,19 @@ def in_labelled_rows(sheet: Sheet, context: Context) -> Iterator[Piece]:
 
 def as_sandia_triples(sheet: Sheet, context: Context) -> Iterator[Piece] | None:
     """Two lines about the module, then for each curve seven values, a line of volts and one of amps."""
-    head = sheet.head
-    if (
-        len(head) < 5
-        or [len(row) for row in head[:3]] != [4, 2, 7]
-        or not all(map(is_number, head[1] + head[2] + head[3][:3]))
-    ):
+    filled = itertools.islice(filter(any, sheet.head), 5)
+    head = [[cell for cell in row if cell] for row in filled]
+    if [len(row) for row in head[:3]] != [4, 2, 7] or len(head) < 5:
         return None
+    if not all(map(is_number, head[1] + head[2] + head[3][:3])):
+        return None
+    left = next(filter(any, sheet.head)).index(head[0][0])
 
     def curves() -> Iterator[Piece]:
-        rows = (row for row in sheet.rows(2) if any(row))
-        numbers = Numbers()
+        rows = (row[left:] for row in itertools.islice(filter(any, sheet.rows()), 2, None))
+        numbers = context.numbers(head[3] + head[4], [1.0], sheet.where)
         for summary, volts, amps in itertools.zip_longest(rows, rows, rows):
-            if amps is None or len(summary) != 7:
+            if amps is None or any(summary[7:]) or len(summary) < 7:
                 raise UserError(f"{sheet.where}: a curve lacks one of its three lines")
             cells = _present(volts, amps)
             piece = Piece(numbers.column(cells[0]), numbers.column(cells[1]))

@@ -252,6 +252,8 @@ def module_plots(finding: Finding) -> dict[str, Plot]:
     series = finding.series
     if not np.isfinite(series.column("irradiance_w_m2")).any():
         return {}
+    if series.count == 1 and series.scan:
+        return {"scan": scan_plot(series.scan)}
     plots = weather_plots(series) | resistance_plots(finding)
     if series.scan:
         plots["scan"] = scan_plot(series.scan)

@@ -15,7 +15,7 @@ from pvsense_host.errors import UserError
 from pvsense_host.output import messages
 from pvsense_host.readers.source import open_bytes, open_text, stem
 from pvsense_host.report.neighbours import SAME_MOMENT_S
-from pvsense_host.report.series import KEPT_SCANS, Record, Series, number, unix_time
+from pvsense_host.report.series import DAY_S, KEPT_SCANS, Record, Series, number, unix_time
 
 MOST_MODULES = 20_000
 CHARACTERIZATION = ("curve_fit", "filter", "prediction", "characterization")
@@ -75,7 +75,8 @@ def read_database(path: str, into: Gathered) -> None:
             for record in records:
                 _check_version(record, path)
                 series.add(record)
-            for summary in database.records(device.name, "day", into.since, into.until):
+            days = database.records(device.name, "day", into.since, into.until)
+            for summary in itertools.islice(days, 0, None, int(max(end - start, 0) / DAY_S / quota) + 1):
                 series.add_day(summary, LEAST_READINGS)
 
 

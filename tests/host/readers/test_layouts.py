@@ -154,6 +154,13 @@ def test_curves_without_times(parse, name):
     assert_samples(parse(UNTIMED[name])[0], THREE)
 
 
+@pytest.mark.parametrize("name", ["sandia", "by id", "pairs of columns", "one row of voltages"])
+def test_a_file_that_a_spreadsheet_saved_again_with_padding_and_decimal_commas(parse, name):
+    rows = [line.split(",") for line in UNTIMED[name].splitlines()]
+    text = "".join(joined(row + [""] * (30 - len(row)), ";") + "\r\n" for row in rows)
+    assert_samples(parse(text.replace(".", ","))[0], THREE)
+
+
 def test_a_sweep_down_and_back_is_one_curve_unless_split(parse):
     back = VOLTS[::-1], AMPS[::-1]
     text = "Sweep,V,I\n" + lines("reverse,{v},{i}", back) + lines("forward,{v},{i}")

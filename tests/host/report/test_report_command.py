@@ -12,6 +12,7 @@ import pytest
 from pvsense_host.readers import read_curves
 from pvsense_host.replay.runner import LocalRuntime, replay
 from pvsense_host.report import ReplayReport
+from support.modules import MITSUBISHI
 from support.roof import records, store
 
 CURVES = ("curves.csv", "--module", "module.json")
@@ -123,3 +124,11 @@ def test_a_refusal_names_its_cause_and_leaves_the_old_report(run, words, cause):
     Path("report.html").write_text("old")
     assert cause in run("report", *words, status=1).stderr
     assert Path("report.html").read_text() == "old"
+
+
+def test_a_console_recording_brings_its_own_module(run, module):
+    runtime = LocalRuntime(module)
+    header = json.dumps({"module": MITSUBISHI, "settings": runtime.settings, "state": runtime.state()})
+    Path("board.csv").write_text(f"# pvsense recording v1 {header}\n" + Path("curves.csv").read_text())
+    assert json.loads(run("report", "board.csv", "--format", "jsonl").stdout)["name"] == MITSUBISHI["name"]
+    assert "A scan and its fit" in titles()

@@ -121,6 +121,25 @@ def test_a_database_too_large_to_read_gives_the_same_verdicts(tmp_path, monkeypa
     assert sampled[1].standing.light == pytest.approx(whole[1].standing.light, abs=0.01)
 
 
+def test_a_boards_daily_summaries_give_the_trend_where_it_sent_few_scans(tmp_path):
+    first = int(START / 86400)
+    days = (
+        {
+            "type": "day",
+            "device": "shed",
+            "boot": 2,
+            "seq": k,
+            "day": first + k,
+            "dated": True,
+            "readings": 90,
+        }
+        | {"cell_temp_c": 40 + k % 7, "delta_rs_ohm": 0.02 * k / 365.25}
+        for k in range(400)
+    )
+    (finding,) = from_database(store(tmp_path / "roof.db", records("shed", days=1), days))
+    assert finding.trend["ohm_per_year"] == pytest.approx(0.02, rel=0.01)
+
+
 def test_a_period_gives_the_verdict_as_it_was_then(tmp_path):
     path = store(tmp_path / "roof.db", records("loose", fault_from=8))
     (finding,) = from_database(path, since=START + 86400, until=START + 7 * 86400)
