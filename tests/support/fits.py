@@ -10,6 +10,7 @@ import numpy as np
 from pvlib.pvsystem import i_from_v, v_from_i
 
 from pvsense.fit.parameters import IDEALITY, TEMP
+from pvsense.fit.solver import BUDGET
 from pvsense.model.laws import Law
 from pvsense.scan import Scan
 
@@ -39,6 +40,14 @@ def scan_of(x, count=32, power_limit=0.0, noise=0.0, units=(1.0, 1.0), law=LAW, 
             for v, i in zip(volts, model(law, x, volts), strict=True)
         ]
     )
+
+
+def fit(solver, law, x, free, watched=0, budget=BUDGET):
+    """A whole fit of `x` in place; leaves its sum of squares in `solver.cost`."""
+    solver.begin(free, watched)
+    found = solver.descend(law, x, budget)
+    solver.cost = solver.read(x)
+    return found
 
 
 def samples(pairs):

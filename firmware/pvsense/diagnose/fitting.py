@@ -73,23 +73,30 @@ class Fitter:
 
         After True, the kernel has the covariance of all of `free`, even where a bound held some.
         """
-        solver = self.solver
-        freedom = self.scan.count - _PARAMETER_COUNT[free] - (self.drift > 0)
-        free |= self.drift
-        work = self._work
-        found = solver.fit(
-            law, x, free, watched, _WARM_WORK if work > _WARM_WORK else max(work, PASS_WORK + 1)
-        )
-        work = self._work = work - solver.work
-        if not found and work > 2 * PASS_WORK:
-            rs = self.rating.rs if free >> SERIES & 1 else x[SERIES]
-            g = self.rating.g * x[SOURCE] if free >> SHUNT & 1 else x[SHUNT]
-            rs, g = clamp(rs, SERIES), clamp(g, SHUNT)
-            x[:] = self.start(law, self.start(law, 1.0, rs, g)[TEMP], rs, g)
-            found = solver.retry(law, x, free, watched, work)
-            self._work -= solver.work
-        self.rms = sqrt(solver.cost / (freedom if freedom > 0 else 1)) + 1e-6
-        return found and (not solver.held or self.kernel.solve(free) >= 0.0)
+        self.solver.begin(free | self.drift, watched)
+        found = self._descend(law, x, _WARM_WORK) or self._restart(law, x)
+        self._take_rms(self.solver.read(x), _PARAMETER_COUNT[free])
+        return found and (not self.solver.held or self.kernel.solve(self.solver.free) >= 0.0)
+
+    def _descend(self, law: "Law", x: "list[float]", most: int) -> bool:
+        """Even when the budget is spent, a fit gets one pass."""
+        if most > self._work:
+            most = max(self._work, PASS_WORK + 1)
+        found = self.solver.descend(law, x, most)
+        self._work -= self.solver.work
+        return found
+
+    def _restart(self, law: "Law", x: "list[float]") -> bool:
+        if self._work <= 2 * PASS_WORK:
+            return False
+        free = self.solver.free
+        rs = clamp(self.rating.rs if free >> SERIES & 1 else x[SERIES], SERIES)
+        g = clamp(self.rating.g * x[SOURCE] if free >> SHUNT & 1 else x[SHUNT], SHUNT)
+        return self._descend(law, self.start(law, self.start(law, 1.0, rs, g)[TEMP], rs, g), BUDGET)
+
+    def _take_rms(self, cost: float, parameters: int) -> None:
+        freedom = self.scan.count - parameters - (self.drift > 0)
+        self.rms = sqrt(cost / (freedom if freedom > 0 else 1)) + 1e-6
 
     def noise(self) -> float:
         """The part of the residual that changes from one sample to the next, which a shape does not."""
@@ -105,7 +112,7 @@ class Fitter:
             self._part = Scan(count + 1)
         part = self._part
         part.start(ANCHOR)
-        powers = [v * i for v, i, _ in zip(volts, amps, range(count))]
+        powers = [volts[n] * amps[n] for n in range(count)]
         most = max(powers)
         centre = volts[powers.index(most)]
         if half_width:

@@ -1,6 +1,9 @@
 """Bounded Levenberg-Marquardt, with a fixed budget of work.
 
 The solver only decides. All arithmetic is the kernel's, which may hold its numbers in any form.
+
+Functions on a warm fit's path keep their arguments, variables and stack within 11 words. MicroPython takes
+a larger frame from the heap, and in a fragmented one the search costs as much as ten calls.
 """
 
 from pvsense.fit.parameters import COUNT, SOURCE, TEMP, UNIT_DAMPING
@@ -12,7 +15,7 @@ if TYPE_CHECKING:
 
 # Work is counted in small solves, which take half as long as a pass over a window's samples.
 PASS_WORK = 2
-BUDGET = 40
+BUDGET = 38
 
 _FIRST_DAMPING = UNIT_DAMPING - 13
 _LAST_DAMPING = UNIT_DAMPING + 7
@@ -26,55 +29,53 @@ _WEATHER_FAR = 10
 
 
 class Solver:
-    """After `fit`: the sum of squares `cost`, the `work` spent, and the set `held` at a bound.
+    """A fit is `begin`, `descend` once or more, and `read`.
 
-    The kernel is left with the normal equations of the best pass and the solve of the last step.
+    `descend` leaves the `work` that it spent and the set `held` at a bound. The kernel is left with the
+    normal equations of the best pass and the solve of the last step.
     """
 
     def __init__(self, kernel: "Kernel") -> None:
         self.kernel = kernel
-        self.cost = 0.0
-        self.work = self.held = self._budget = 0
+        self.work = self.held = self.free = self._columns = self._budget = 0
 
-    def fit(self, law: "Law", x: "list[float]", free: int, columns: int = 0, budget: int = BUDGET) -> bool:
-        """Move the set `free` of `x` to the least squares; True if it got there.
-
-        `columns` adds parameters to the normal equations that stay where they are. A start outside the
-        bounds is moved onto them.
-        """
+    def begin(self, free: int, watched: int) -> None:
+        """The set `free` is to move. The set `watched` stays where it is, but joins the normal equations."""
+        self.free = free
+        self._columns = free | watched
         self.kernel.forget()
-        return self.retry(law, x, free, columns, budget)
 
-    def retry(self, law: "Law", x: "list[float]", free: int, columns: int, budget: int) -> bool:
-        """Go on with the last fit: from `x` if that fits better than the best point so far."""
-        converged = self.descend(law, x, free, columns, budget)
-        if self.work:
-            result = self.kernel.result
-            j = 0
-            while free:
-                if free & 1:
-                    x[j] = result[j]
-                free >>= 1
-                j += 1
-            self.cost = result[COUNT]
-        return converged
+    def descend(self, law: "Law", x: "list[float]", budget: int) -> bool:
+        """Go on from `x`, or from the best point so far if that fits better; True at the least squares.
 
-    def descend(self, law: "Law", x: "list[float]", free: int, columns: int, budget: int) -> bool:
-        """`retry`, but the answer stays in the kernel's `result`, so that no float need be made."""
+        A start outside the bounds is moved onto them. No float is made: the answer stays in the kernel.
+        """
         self.work = self.held = 0
         self._budget = budget
         if budget <= PASS_WORK or not self.kernel.start(law, x):
             return False
-        converged = self._iterate(free, columns | free)
+        converged = self._iterate(self.free)
         self.kernel.finish(converged)
         return converged
 
-    def _iterate(self, free: int, columns: int) -> bool:
+    def read(self, x: "list[float]") -> float:
+        """Put the free parameters into `x`, and return the sum of squares; 0 if no pass was made."""
+        if not self.work:
+            return 0.0
+        result, free, j = self.kernel.result, self.free, 0
+        while free:
+            if free & 1:
+                x[j] = result[j]
+            free >>= 1
+            j += 1
+        return result[COUNT]
+
+    def _iterate(self, free: int) -> bool:
         kernel = self.kernel
         damping, leap, lost = 0, True, free & ~_WEATHER
         while self.work + PASS_WORK < self._budget:
             self.work += PASS_WORK
-            if kernel.evaluate(columns):
+            if kernel.evaluate(self._columns):
                 damping = damping - _DAMPING_FALL if damping > _DAMPING_FALL else 0
             elif self.work > PASS_WORK:  # a start that is refused says nothing of the step's length
                 damping = max(damping + _DAMPING_RISE, _FIRST_DAMPING)

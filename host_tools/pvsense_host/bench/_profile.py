@@ -56,8 +56,8 @@ def fit():
     micropython.heap_lock()
     try:
         kernel.load(scan, rating.volts, rating.amps)
-        kernel.forget()
-        found = solver.descend(estimator.method.law, x, 47, 0, BUDGET)
+        solver.begin(0b101111, 0)
+        found = solver.descend(estimator.method.law, x, BUDGET)
     except MemoryError:
         found = False
     micropython.heap_unlock()

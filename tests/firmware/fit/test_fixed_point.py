@@ -14,7 +14,7 @@ from pvsense.fit.fixed import arithmetic
 from pvsense.fit.kernel_float import FloatKernel
 from pvsense.fit.solver import Solver
 from pvsense.model.laws import Law, relative_temperature
-from support.fits import VIPER_FILES, checked_viper_kernel, samples, scan_of, viper_functions
+from support.fits import VIPER_FILES, checked_viper_kernel, fit, samples, scan_of, viper_functions
 
 ONE = 1 << 26
 CheckedKernel = checked_viper_kernel()
@@ -39,7 +39,9 @@ def test_nothing_overflows_at_the_ends_of_every_range(count, trials):
     for _ in range(trials):
         assert solver.kernel.load(any_samples(rng, count), 1.0, 1.0)
         x = within(limits.LOWER, limits.UPPER, rng)
-        solver.fit(Law(*within(limits.LAW_LOWER, limits.LAW_UPPER, rng)), x, rng.randrange(64), 63, budget=10)
+        fit(
+            solver, Law(*within(limits.LAW_LOWER, limits.LAW_UPPER, rng)), x, rng.randrange(64), 63, budget=10
+        )
         assert solver.work
         assert all(
             low - 1e-6 <= value <= high + 1e-6
@@ -69,7 +71,7 @@ def test_from_one_cell_to_a_string_in_any_weather_it_fits_as_floats_do(
     for solver in (Solver(FloatKernel()), Solver(CheckedKernel())):
         x = [0.97 * light, truth[1] - 0.01, 1.2 * rs, 2 * truth[3], 1.0, 0.0]
         assert solver.kernel.load(scan, volts, amps)
-        assert solver.fit(Law(0.047, 1.0, -1.05, 0.14), x, 0b1111)
+        assert fit(solver, Law(0.047, 1.0, -1.05, 0.14), x, 0b1111)
         results.append(x)
     exact, fixed = results
     assert fixed[0] == pytest.approx(exact[0], rel=1e-4)

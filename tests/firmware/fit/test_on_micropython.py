@@ -31,8 +31,10 @@ def fit(kernel, pairs, law, x, free):
         return None
     solver = Solver(kernel)
     x = list(x)
-    found = solver.fit(Law(*law), x, free)
-    return x + [solver.cost, kernel.roughness(len(pairs)), solver.work, kernel.peak, int(found)]
+    solver.begin(free, 0)
+    found = solver.descend(Law(*law), x, 40)
+    cost = solver.read(x)
+    return x + [cost, kernel.roughness(len(pairs)), solver.work, kernel.peak, int(found)]
 """
 here = {}
 exec(PRELUDE, here)
@@ -127,8 +129,8 @@ def whole_fit(kernel, scan, law, x):
     micropython.heap_lock()
     try:
         kernel.load(scan, 1.0, 1.0)
-        kernel.forget()
-        found = solver.descend(law, x, 47, 0, 40)
+        solver.begin(47, 0)
+        found = solver.descend(law, x, 40)
     finally:
         micropython.heap_unlock()
     print(found, solver.work > 6)

@@ -13,7 +13,7 @@ from pvsense.fit.kernels import make_kernel
 from pvsense.fit.parameters import DRIFT, LOWER, SERIES, SHUNT, UPPER
 from pvsense.fit.solver import PASS_WORK, Solver
 from pvsense.model.laws import Law
-from support.fits import LAW, model, samples, scan_of
+from support.fits import LAW, fit, model, samples, scan_of
 
 TRUTH = [0.8, 1.1, 0.08, 0.012, 1.0, 0.0]
 NEAR = [0.79, 1.09, 0.07, 0.02, 1.0, 0.0]
@@ -28,7 +28,7 @@ def solver(request):
 def fitted(solver, scan, start, free, **options):
     assert solver.kernel.load(scan, 1.0, 1.0)
     x = list(start)
-    assert solver.fit(LAW, x, free, **options)
+    assert fit(solver, LAW, x, free, **options)
     return x
 
 
@@ -95,20 +95,21 @@ def test_a_spent_budget_leaves_the_best_point_seen(solver):
     scan = scan_of(TRUTH)
     solver.kernel.load(scan, 1.0, 1.0)
     x = [0.4, 0.95, 0.3, 0.1, 1.0, 0.0]
-    assert not solver.fit(LAW, x, FOUR, budget=9)
+    assert not fit(solver, LAW, x, FOUR, budget=9)
     assert 9 - PASS_WORK <= solver.work <= 9
     assert solver.cost == pytest.approx(
         ((model(LAW, x, np.array(scan.volts)) - scan.amps) ** 2).sum(), rel=1e-3
     )
 
 
-def test_a_retry_takes_the_new_start_only_if_it_fits_better(solver):
+def test_a_second_descent_takes_the_new_start_only_if_it_fits_better(solver):
     solver.kernel.load(scan_of(TRUTH, noise=1e-4), 1.0, 1.0)
     far = [0.4, 0.95, 0.3, 0.1, 1.0, 0.0]
     for first, second in ((far, TRUTH), (TRUTH, far)):
-        solver.fit(LAW, list(first), FOUR, budget=PASS_WORK + 1)
+        fit(solver, LAW, list(first), FOUR, budget=PASS_WORK + 1)
         x = list(second)
-        assert solver.retry(LAW, x, FOUR, 0, PASS_WORK + 1)
+        assert solver.descend(LAW, x, PASS_WORK + 1)
+        solver.read(x)
         assert x == pytest.approx(TRUTH, abs=1e-3)
 
 
@@ -122,7 +123,7 @@ def test_a_noisy_window_is_fitted_from_far_along_its_valley(solver, seed):
 
 def test_a_probe_tells_where_a_held_parameter_would_go(solver):
     fitted(
-        solver, scan_of(TRUTH, power_limit=0.7), [0.8, 1.1, 0.079, 0.012, 1.0, 0.0], 0b11, columns=1 << SERIES
+        solver, scan_of(TRUTH, power_limit=0.7), [0.8, 1.1, 0.079, 0.012, 1.0, 0.0], 0b11, watched=1 << SERIES
     )
     assert 0 <= solver.kernel.solve(0b111) < 0.01 * solver.cost
     assert solver.kernel.step[SERIES] == pytest.approx(0.001, rel=0.02)
@@ -140,7 +141,7 @@ def test_roughness_is_that_of_the_residual_and_disturbs_nothing(solver):
 
 def test_samples_at_one_voltage_are_singular(solver):
     solver.kernel.load(samples([(0.7, 0.7)] * 8), 1.0, 1.0)
-    solver.fit(LAW, list(TRUTH), FOUR)
+    fit(solver, LAW, list(TRUTH), FOUR)
     assert solver.kernel.solve(FOUR) == -1
 
 
@@ -166,7 +167,7 @@ def test_a_sample_out_of_range_is_refused(solver, bad, place):
 def test_a_law_out_of_range_is_no_fit(solver, a0):
     solver.kernel.load(scan_of(TRUTH), 1.0, 1.0)
     x = list(NEAR)
-    assert not solver.fit(Law(a0, 1.0, -1.0, 0.1), x, FOUR)
+    assert not fit(solver, Law(a0, 1.0, -1.0, 0.1), x, FOUR)
     assert x == NEAR
 
 

@@ -78,19 +78,20 @@ class ViperKernel:
         self._table = _zeros("i", _ROW * _FIRST_CAPACITY)
 
     def load(self, scan: "Scan", volts: float, amps: float) -> bool:
-        count = scan.count
-        if not 2 <= count <= len(scan.volts) or count > 512:  # viper checks no index
+        if not 2 <= scan.count <= len(scan.volts) or scan.count > 512:  # viper checks no index
             raise ValueError("a kernel takes 2 to 512 samples")
-        if _ROW * count > len(self._table):
+        if _ROW * scan.count > len(self._table):
             self._table = self._spare  # let the old one go first
-            self._table = _zeros("i", _ROW * (count + 15 & -16))
-        table = self._table
+            self._table = _zeros("i", _ROW * (scan.count + 15 & -16))
         if volts != self._units[0] or amps != self._units[1]:
             self._units = (volts, amps)
             self._per_volt[0], self._per_amp[0] = 1.0 / volts, 1.0 / amps
-        to_fixed(scan.volts, table, self._per_volt, count, _VOLTS, _ROW)
-        to_fixed(scan.amps, table, self._per_amp, count, _AMPS, _ROW)
-        found = survey(table, self._sample_limits, count)
+        to_fixed(scan.volts, self._table, self._per_volt, scan.count, _VOLTS, _ROW)
+        to_fixed(scan.amps, self._table, self._per_amp, scan.count, _AMPS, _ROW)
+        return self._survey(scan.count)
+
+    def _survey(self, count: int) -> bool:
+        found = survey(self._table, self._sample_limits, count)
         if found < 0:
             self._count = 0
             return False
@@ -103,17 +104,18 @@ class ViperKernel:
 
     def start(self, law: "Law", x: "list[float]") -> bool:
         f = self._floats
-        f[0], f[1], f[2], f[3], f[4], f[5] = x
+        f[0], f[1], f[2] = x[0], x[1], x[2]  # more at once would make a tuple
+        f[3], f[4], f[5] = x[3], x[4], x[5]
         f[6], f[7] = law.a0, law.u0
-        f[8], f[9] = law.slope, law.bend  # in pairs, as four at once would make a tuple
+        f[8], f[9] = law.slope, law.bend
         to_fixed(f, self._trial, self._unscaled, 10, 0, 1)
         return confine(self._trial, self._limits, 10) and self._count > 0
 
     def _pass(self, columns: int) -> int:
-        terms, table, count = self._terms, self._table, self._count
+        terms, table = self._terms, self._table
         power = prepare(terms, self._trial)
-        diode(terms, table, count, LOG_W, POWERS)
-        derivatives(terms, table, count, columns)
+        diode(terms, table, self._count, LOG_W, POWERS)
+        derivatives(terms, table, self._count, columns)
         return power
 
     def evaluate(self, columns: int) -> bool:
