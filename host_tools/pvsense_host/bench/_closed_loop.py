@@ -2,7 +2,7 @@
 
 from pvsense.model.module import Module
 from pvsense_host.sim.panel import Panel
-from pvsense_host.sim.plant import Plant
+from pvsense_host.sim.plant import Battery, Plant
 from pvsense_host.sim.weather import Weather
 
 # On a 12 V battery its sweeps are long and dear, and both of a shaded curve's upper peaks are in reach.
@@ -16,7 +16,10 @@ MODULE = {
     "beta_voc": -0.12,
     "cells_in_series": 60,
 }
+# Computing takes no virtual time, so this makes a scan's samples as slow as on the emulated RP2040.
+BOARD_PACE = {"scan.settle_ms": 3.8}
 
 
 def installation(weather: Weather) -> Plant:
-    return Plant(Panel(Module(MODULE)), weather)
+    module = Module(MODULE)
+    return Plant(Panel(module), weather, Battery.for_module(module, volts=12))

@@ -50,7 +50,7 @@ class Ticks:
 
 
 class Board:
-    """Stands in for the hardware, its converter and `drivers.system`: a 60-cell module under a varying sky."""
+    """Stands in for the hardware, its converter and the timer: a 60-cell module under a varying sky."""
 
     uart = None
     synchronous = True

@@ -6,39 +6,25 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
+from pvsense.control.loop import PERIOD_MS
 from pvsense_host.bench import verdict
 from pvsense_host.bench._closed_loop import installation
 from pvsense_host.output import print_table
-from pvsense_host.paths import firmware_main, firmware_package_dir
+from pvsense_host.paths import firmware_package_dir
 from pvsense_host.sim.emulated import EmulatedRig
 from pvsense_host.sim.installation import board_files, choose_board
+from pvsense_host.sim.panel import Faults
 from pvsense_host.sim.weather import Weather, steady
 
 SCANS = 10_000
-COMMANDS = (
-    "status",
-    "help",
-    "health",
-    "get",
-    "scan",
-    "samples",
-    "history",
-    "selftest",
-    "set scan.interval_s 2",
-)
-# Reports the heap as it stands when Ctrl-C arrives, with the app still alive.
-_HEAP_PROBE = """
-from pvsense.app import App
-def probe(app, shut_down=App.shut_down):
-    gc.collect()
-    print("heap", gc.mem_free())
-    shut_down(app)
-App.shut_down = probe
-boot.main()
-"""
+# Commissioning, then fast cloud, then shade and a shorted diode, which make the fits long.
+STORM = Weather([0, 12, 15, 18, 21], [900, 900, 300, 1000, 800], 45)
+FAULTS = ((21, Faults(shade=(0.6,))), (25, Faults(shorted_bypass=1)), (29, Faults()))
+COMMANDS = ("status", "help", "health", "get", "sweep", "raw", "history", "selftest", "set scan.interval_s 2")
 
 
 @dataclass
@@ -75,47 +61,47 @@ def soak(scans: int, every: int) -> Soak:
     return Soak(free, output.count('"status":"ok"'), output.count('"type":"day"'))
 
 
-def longest_stall_ms(rig: EmulatedRig) -> int:
-    """The most by which a control step has been late while the converter ran, by the board's own clock."""
-    rig.send_uart(b"@stall status\n")
-    before = len(rig.records)
-    if not rig.run_until(lambda: any(r.get("id") == "stall" for r in rig.records[before:]), 5, 0.1):
-        raise RuntimeError(f"the board does not answer: {rig.last_traceback()}")
-    (status,) = (record["result"] for record in rig.records[before:] if record.get("id") == "stall")
-    if status["errors"]:
-        raise RuntimeError(status["last_error"])
-    return status["longest_stall_ms"]
+def held_up_ms(rig: EmulatedRig) -> float:
+    """The most by which a reading has been late with the gate enabled, as seen from outside the chip."""
+    return rig.longest_unwatched_us / 1000 - PERIOD_MS
+
+
+def _stall_row(name: str, rig: EmulatedRig) -> tuple[str, ...]:
+    if traceback := rig.last_traceback():
+        raise RuntimeError(traceback)
+    late_ms, rig.longest_unwatched_us = held_up_ms(rig), 0
+    return f"Control step late, emulated: {name}", f"{late_ms:.0f} ms", "≤ 50 ms", verdict(late_ms <= 50)
 
 
 def _emulated() -> list[tuple[str, ...]]:
-    weather = Weather([0, 25, 30, 35, 40, 50], [900, 900, 400, 1000, 100, 800], 45)
-    main = firmware_main().read_text().replace("boot.main()", _HEAP_PROBE)
-    config = {"scan.interval_s": 1, "scan.budget": 0.05}
-    with EmulatedRig(installation(weather), config=config, files={"main.py": main}) as rig:
-        rig.run(45)
-        stall_ms = longest_stall_ms(rig)
-        for command in COMMANDS:
+    plant = installation(STORM)
+    for at, faults in FAULTS:
+        plant.set_faults(faults, at)
+    with EmulatedRig(plant, config={"scan.interval_s": 1, "scan.budget": 0.05}) as rig:
+        rig.boot()
+        rig.run(31)
+        sweeps = sum(record["evidence"] == "sweep" for record in rig.estimates)
+        rows = [_stall_row(f"{len(rig.estimates)} scans, {sweeps} of them sweeps", rig)]
+        # A new date closes the day, which saves everything.
+        for command in (
+            *COMMANDS,
+            "clock 2030-01-01T12:00:00Z",
+            "scan",
+            "clock 2030-01-02T12:00:00Z",
+            "scan",
+        ):
             rig.send_uart(command.encode() + b"\n")
-            rig.run(1.5)
-        typed_ms = longest_stall_ms(rig)
-        rig.interrupt()
-        rig.run(1)
-        free = int(re.findall(r"heap (\d+)", rig.usb_text)[-1])
-        scans = len(rig.estimates)
-    return [
-        ("Longest stall, emulated RP2040", f"{stall_ms} ms", "≤ 50 ms", verdict(stall_ms <= 50)),
-        (
-            f"The same after {scans} scans and typed commands",
-            f"{typed_ms} ms",
-            "≤ 50 ms",
-            verdict(typed_ms <= 50),
-        ),
-        ("Free heap then, without network", f"{free / 1024:.1f} KB", "", ""),
-    ]
+            rig.run(1)
+        if not rig.run_until(lambda: any(record["type"] == "day" for record in rig.records), 5):
+            raise RuntimeError("the board did not close its day")
+        return [*rows, _stall_row("typed commands, and saving all state", rig)]
 
 
 def run() -> None:
-    result = soak(SCANS, 250)
+    with ThreadPoolExecutor(1) as pool:
+        soaking = pool.submit(soak, SCANS, 250)
+        stalls = _emulated()
+    result = soaking.result()
     early = [free for scan, free in result.free_bytes.items() if SCANS // 10 < scan <= SCANS // 5]
     late = [free for scan, free in result.free_bytes.items() if scan > SCANS - SCANS // 10]
     change = sum(late) / len(late) - sum(early) / len(early)
@@ -129,4 +115,4 @@ def run() -> None:
             verdict(change >= -scatter),
         ),
     ]
-    print_table("Endurance", ("", "Measured", "Target", ""), rows + _emulated())
+    print_table("Endurance", ("", "Measured", "Target", ""), rows + stalls)

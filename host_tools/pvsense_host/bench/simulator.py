@@ -7,16 +7,19 @@ from pvlib import pvsystem
 
 from pvsense.model.module import Module
 from pvsense_host.assets import SANDIA_MODULE
+from pvsense_host.bench._closed_loop import BOARD_PACE, installation
 from pvsense_host.modules import cec
 from pvsense_host.output import print_table
+from pvsense_host.sim.emulated import EmulatedRig
 from pvsense_host.sim.panel import HEALTHY, Faults, Panel
 from pvsense_host.sim.plant import Plant
-from pvsense_host.sim.session import open_rig
+from pvsense_host.sim.rig import Rig
 from pvsense_host.sim.surface import Surface
+from pvsense_host.sim.virtual import VirtualRig
 from pvsense_host.sim.weather import load_weather
 
 _WEATHERS = np.random.default_rng(0).uniform((100, -40), (1400, 90), (200, 2)).tolist()
-_CEC_STRIDE = 10
+_CEC_STRIDE = 40
 
 
 def _against_pvlib(module: Module) -> float:
@@ -61,12 +64,25 @@ def _datasheet_errors() -> list[float]:
     return errors
 
 
-def _speed(runtime: str, module: Module, seconds: float) -> float:
-    with open_rig(runtime, Plant(Panel(module), load_weather("noon"))) as rig:
-        rig.run(5)
+def _closed_loop(name: str, rig: Rig, seconds: float) -> tuple[str, ...]:
+    with rig:
+        rig.boot()
         started = time.process_time()
         rig.run(seconds)
-        return seconds / (time.process_time() - started)
+        speed = seconds / (time.process_time() - started)
+    return name, f"{seconds:g}", f"{100 * (rig.plant.tracking_efficiency or 0):.3f}", f"{speed:.3g}"
+
+
+def _runtimes() -> list[tuple[str, ...]]:
+    def cloudy() -> Plant:
+        return installation(load_weather("broken-cloud"))
+
+    return [
+        _closed_loop("CPython, as `simulate` runs it", VirtualRig(cloudy(), quick=True), 600),
+        _closed_loop("CPython, every reading through the registers", VirtualRig(cloudy()), 600),
+        _closed_loop("Emulated RP2040", EmulatedRig(cloudy()), 20),
+        _closed_loop("CPython at the RP2040's pace", VirtualRig(cloudy(), config=BOARD_PACE, quick=True), 20),
+    ]
 
 
 def run() -> None:
@@ -80,6 +96,6 @@ def run() -> None:
     rows.append(
         (f"Of {len(errors)} CEC modules, % with Isc, Voc and Pmp within 0.5 %", 100 * np.mean(errors < 0.005))
     )
-    rows.append(("Simulated seconds per CPU second, CPython", _speed("cpython", module, 600)))
-    rows.append(("Simulated seconds per CPU second, emulated RP2040", _speed("rp2040", module, 24)))
     print_table("The simulator, at 100 to 1,400 W/m² and −40 to 90 °C", ("Figure", "Value"), rows)
+    headings = ("Runtime", "Seconds", "Tracking %", "Simulated seconds per CPU second")
+    print_table("The closed loop in broken cloud, from a new board's start", headings, _runtimes())

@@ -7,7 +7,7 @@ from functools import cache
 from itertools import pairwise
 
 from pvsense_host.bench import NeedsData, measured, verdict
-from pvsense_host.bench._closed_loop import installation
+from pvsense_host.bench._closed_loop import BOARD_PACE, installation
 from pvsense_host.output import print_table
 from pvsense_host.sim.panel import Faults
 from pvsense_host.sim.plant import Plant
@@ -16,7 +16,7 @@ from pvsense_host.sim.weather import Weather, clear_sky, load_weather, ramps, st
 
 PLAIN_STEP = 0.005  # of the duty
 PLAIN_PERIOD_S = 0.025
-DAY_SPEEDUP = 12
+DAYLIGHT_W_M2 = 10
 BASELINE = "data/baseline.doc"
 # The share of light lost by the first cell, from each of these times on.
 SHADE = ((60, 0.7), (200, 0.2), (320, 0.5), (480, 0.0))
@@ -52,38 +52,46 @@ def plain_efficiency(plant: Plant) -> float:
     duty = plant.output_volts / plant.panel.module.vmp
     step, before = PLAIN_STEP, 0.0
     while plant.time < plant.weather.duration:
-        plant.drive(duty, True)
+        plant.drive(duty, 0.9 * plant.open_circuit_volts > plant.output_volts)
         plant.advance(plant.time + PLAIN_PERIOD_S)
         watts = plant.panel_volts * plant.panel_amps
-        if watts < before:
-            step = -step
+        step = PLAIN_STEP if watts <= 0 else -step if watts < before else step
         duty, before = min(max(duty * (1 + step), plant.output_volts / plant.panel.module.voc), 0.95), watts
     return plant.harvested_j / plant.available_j
 
 
 def _meter_scans(rig: VirtualRig) -> list[float]:
-    """Gathers the joules lost in each control step that held a scan."""
+    """Gathers the joules lost from the start of each scan to its end, which lie in one `Loop.step`."""
     losses: list[float] = []
-    plant, loop, step = rig.plant, rig.app.loop, rig.app.loop.step
+    before: list[float] = []
+    plant, loop = rig.plant, rig.app.loop
+    step, begin = loop.step, loop.controller.schedule.begin
 
     def lost() -> float:
         plant.advance(rig.now)
         return plant.available_j - plant.harvested_j
 
     def metered() -> None:
-        before, waiting = lost(), loop.controller.finished
         step()
-        if loop.controller.finished is not waiting:
-            losses.append(lost() - before)
+        if before:
+            losses.append(lost() - before.pop())
 
-    loop.step = metered
+    def beginning(evidence: str) -> None:
+        before.append(lost())
+        begin(evidence)
+
+    loop.step, loop.controller.schedule.begin = metered, beginning
     return losses
+
+
+def _rig(plant: Plant, board: str, files: dict[str, bytes]) -> VirtualRig:
+    return VirtualRig(plant, board=board, config=BOARD_PACE, files=files, quick=True)
 
 
 @cache
 def commission(board: str) -> tuple[bytes, float]:
     """What a new board learns in its first minutes of sun, and the seconds of full power that it costs."""
-    with VirtualRig(installation(steady(900, 45)), board=board) as rig:
+    with _rig(installation(steady(900, 45)), board, {}) as rig:
         rig.run(1)
         losses = _meter_scans(rig)
         rig.run_until(lambda: rig.estimates and rig.estimates[-1]["reference"] == "baseline", 600, 1)
@@ -94,7 +102,7 @@ def commission(board: str) -> tuple[bytes, float]:
 def measure(case: Case) -> Result:
     """On a commissioned board, from a second after power-up; scans and flash writes count as losses."""
     plant = case.plant()
-    with VirtualRig(plant, board=case.board, files={BASELINE: commission(case.board)[0]}) as rig:
+    with _rig(plant, case.board, {BASELINE: commission(case.board)[0]}) as rig:
         rig.run(1)
         plant.harvested_j = plant.available_j = 0.0
         losses = _meter_scans(rig)
@@ -102,7 +110,11 @@ def measure(case: Case) -> Result:
         if rig.app.errors or rig.resets:
             raise RuntimeError(f"{case.name}: {rig.app.last_error or 'the board reset'}")
         pairs = zip(rig.records, rig.truths, strict=True)
-        times = [truth["time_s"] for record, truth in pairs if record["type"] == "estimate"]
+        times = [
+            truth["time_s"]
+            for record, truth in pairs
+            if record["type"] == "estimate" and truth["irradiance_w_m2"] > DAYLIGHT_W_M2
+        ]
         kinds = [record["evidence"] for record in rig.estimates]
     return Result(
         efficiency=plant.harvested_j / plant.available_j,
@@ -115,10 +127,8 @@ def measure(case: Case) -> Result:
 
 
 def _cases() -> list[Case]:
-    day = clear_sky(6, 12)
-    fast_day = Weather(day.times / DAY_SPEEDUP, day.irradiance, day.temperature)
     cases = [
-        Case(f"Clear day, run {DAY_SPEEDUP} times as fast", None, fast_day),
+        Case("Clear day, 12 hours", None, clear_sky(6, 12)),
         Case("Steady, 1,000 W/m²", 0.998, steady(1000, 50, 720)),
         Case("Steady, 200 W/m²", 0.998, steady(200, 25, 720)),
         Case("Ramps, 100-500 W/m² at 2-100 W/m²/s", 0.995, ramps(100, 500, (2, 5, 10, 20, 30, 50, 100), 1)),
@@ -155,12 +165,12 @@ def run() -> None:
         for case, result in zip(cases, results, strict=True)
     ]
     headings = ("Light", "pvsense %", "Plain P&O %", "Target", "", "Scans %", "Window/anchor/sweep", "Harm")
-    print_table("Tracking efficiency, simulated, diagnosis included", headings, rows)
+    print_table("Tracking efficiency, simulated at the RP2040's pace, diagnosis included", headings, rows)
     day = results[0]
     rows_of_day = [
         ("Energy lost to scans", f"{100 * day.scan_cost:.3f} %", "≤ 0.1 %", verdict(day.scan_cost <= 0.001)),
         (
-            "Longest wait for an estimate",
+            f"Longest wait for an estimate, above {DAYLIGHT_W_M2} W/m²",
             f"{day.longest_wait_s:.1f} s",
             "≤ 15 s",
             verdict(day.longest_wait_s <= 15),

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from pvsense_host.sim.session import Session
 
 _LONGEST_S = 400 * 86400
+_LONG_EMULATION_S = 120
 
 
 class _Number(click.FloatRange):
@@ -111,6 +112,11 @@ def command(
         )
     if world["fault_at"] >= seconds:
         messages.print(f"The run ends at {seconds:g} s, before the faults begin.")
+    if runtime == "rp2040" and seconds > _LONG_EMULATION_S:
+        messages.print(
+            f"The emulated board runs at about twice real time: expect some {seconds / 120:.0f} min. "
+            "--duration shortens it, and --runtime cpython is hundreds of times faster."
+        )
     with ExitStack() as stack:
         options = {"board": board, "config": settings, "seed": seed, "noise": noise}
         rig = stack.enter_context(open_rig(runtime, plant, image, **options))
@@ -123,18 +129,22 @@ def command(
 
 
 def _plant(module: Module, seed: int, weather: str, mismatch: float, knee: float, **world: Any) -> "Plant":
+    from pvsense_host.sim.installation import Extremes
     from pvsense_host.sim.panel import HEALTHY, Faults, Panel
     from pvsense_host.sim.plant import Battery, Plant
     from pvsense_host.sim.weather import load_weather
 
-    battery = Battery.for_module(module, world["battery_charge"], world["battery_volts"])
-    plant = Plant(Panel(module, seed, mismatch, knee), load_weather(weather, module.noct), battery)
+    panel, sky = Panel(module, seed, mismatch, knee), load_weather(weather, module.noct)
     shade = (world["shade"],) * world["shaded_cells"] if world["shade"] else ()
     faults = Faults(world["add_resistance"], world["shunt"] or math.inf, shade, int(world["short_bypass"]))
     try:
-        plant.set_faults(faults, at=world["fault_at"])
+        lowest_vmp = min(Extremes(each, sky).lowest_vmp for each in (panel, panel.faulted(faults)))
     except ValueError as error:
         raise UserError(str(error)) from error
+    plant = Plant(
+        panel, sky, Battery.for_module(module, world["battery_charge"], world["battery_volts"], lowest_vmp)
+    )
+    plant.set_faults(faults, at=world["fault_at"])
     if world["fault_until"] is not None:
         if world["fault_until"] <= world["fault_at"]:
             raise click.UsageError("--fault-until must be later than --fault-at")

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from pvsense.model.module import Module
 
 _USUAL_VOLTS = (48, 24, 12, 6)
-_SHARE_OF_VMP = 0.72  # the highest nominal voltage that a buck still reaches from a hot panel
+_HOT_VMP = 0.9  # of the rated one
+_SHARE_OF_VMP = 0.8  # the highest nominal voltage from which a buck reaches all of a scan's window
 
 
 @dataclass
@@ -20,12 +21,15 @@ class Battery:
     connected: bool = True
 
     @classmethod
-    def for_module(cls, module: Module, soc: float = 0.5, volts: float | None = None) -> "Battery":
+    def for_module(
+        cls, module: Module, soc: float = 0.5, volts: float | None = None, lowest_vmp: float | None = None
+    ) -> "Battery":
         """A battery that this panel can charge, and that takes all of its power until nearly full."""
         vmp = module.vmp * module.modules_in_series
         if volts is None:
-            usual = [each for each in _USUAL_VOLTS if vmp / 4 <= each <= _SHARE_OF_VMP * vmp]
-            volts = usual[0] if usual else float(f"{vmp / 2:.2g}")
+            highest = max(_SHARE_OF_VMP * (lowest_vmp or _HOT_VMP * vmp), vmp / 4)
+            usual = [each for each in _USUAL_VOLTS if vmp / 4 <= each <= highest]
+            volts = usual[0] if usual else float(f"{min(vmp / 2, highest):.2g}")
         amps = vmp * module.imp / volts
         return cls(volts, soc, ohm=0.0125 * volts / amps)
 

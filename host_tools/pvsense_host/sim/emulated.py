@@ -58,7 +58,8 @@ class EmulatedRig(Rig):
             )
         if image:
             Emulator(image=image).require_mpy(firmware_build.MPY_VERSION)
-        firmware = firmware_build.build() if firmware is None else firmware
+        scripts = [text.decode() for name, text in self._initial_files.items() if name.endswith(".py")]
+        firmware = firmware_build.build(outside=scripts) if firmware is None else firmware
         self.emulator = Emulator(firmware | self._initial_files, image, filesystem)
         mcu = self.emulator.mcu
         self._clock = mcu.clock

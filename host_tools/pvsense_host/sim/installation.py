@@ -1,19 +1,41 @@
-"""The board and the config that an installer would choose for a simulated panel and battery."""
+"""The battery, board and config that an installer would choose for a simulated panel in its weather."""
 
 import copy
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from pvsense import config
 from pvsense.drivers.board_check import validate
 from pvsense_host.boards import Board, device_files, load_board
 from pvsense_host.errors import UserError
+from pvsense_host.sim.panel import IVCurve, Panel
 from pvsense_host.sim.plant import Plant
+from pvsense_host.sim.weather import Weather
 
 DEFAULT_BOARD = "pico-w-ina228"
 LEAST_VMP = 2.0
 _COLDEST_K = -50  # from STC, as in the config's default
 _BRIGHTEST = 1.25  # suns
+_USEFUL_W_M2 = 100
+
+
+class Extremes:
+    """The panel's curves in the rows of a weather that ask the most of a converter."""
+
+    def __init__(self, panel: Panel, weather: Weather) -> None:
+        module = panel.module
+        light, heat = np.maximum(weather.irradiance, _USEFUL_W_M2), weather.temperature
+        volts = module.voc + module.beta_voc * (heat - 25) + panel.circuit.a_ref * np.log(light / 1000)
+
+        def curve(row: Any) -> IVCurve:
+            return panel.curve(float(light[row]), float(heat[row]))
+
+        self.lowest_vmp = curve(volts.argmin()).vmp
+        self.voc = curve(volts.argmax()).voc
+        self.isc = curve(light.argmax()).isc
+        self.pmp = curve((light * volts).argmax()).pmp
 
 
 def choose_board(board: str | Board | None, plant: Plant) -> Board:
@@ -26,18 +48,18 @@ def choose_board(board: str | Board | None, plant: Plant) -> Board:
         raise UserError(
             f"the panel's Vmp is {vmp:g} V, and the simulated converter needs {LEAST_VMP:g} V or more"
         )
+    most = Extremes(plant.panel, plant.weather)
+    cold_voc = (module.voc + _COLDEST_K * module.beta_voc) * module.modules_in_series
     needs = {
-        "pv_volts": (module.voc + _COLDEST_K * module.beta_voc) * module.modules_in_series,
-        "pv_amps": _BRIGHTEST * module.isc,
+        "pv_volts": max(cold_voc, 1.02 * most.voc),
+        "pv_amps": max(_BRIGHTEST * module.isc, 1.05 * most.isc),
         "out_volts": 1.3 * plant.battery.volts,
-        "out_amps": 1.15 * vmp * module.imp / plant.battery.volts,
+        "out_amps": max(1.15 * vmp * module.imp, 1.05 * most.pmp) / plant.battery.volts,
     }
     shares = {name: need / stock["limits"][name] for name, need in needs.items()}
-    if (
-        max(shares.values()) <= 1
-        and min(shares.values()) > 0.1
-        and 0.6 * vmp > stock["limits"]["min_pv_volts"]
-    ):
+    # The stock board cannot load the panel below its own supply, where a low battery would let it.
+    reaches = stock["limits"]["min_pv_volts"] < max(0.6 * most.lowest_vmp, plant.battery.volts)
+    if max(shares.values()) <= 1 and min(shares.values()) > 0.1 and reaches:
         return stock
     return _resized(stock, shares)
 

@@ -27,7 +27,6 @@ _SIGNALS = {
 # Sensors see the plant as it was up to this long ago: just after the converter was driven, and later.
 _SETTLING_HOLD_US, _SETTLED_HOLD_US = 50, 4000
 _SETTLING_US = 15_000
-_SAME_MOMENT_S = 15e-6  # less than a period of the PWM
 
 
 class Rig(abc.ABC):
@@ -184,8 +183,7 @@ class Rig(abc.ABC):
         plant = self.plant
         if duty != plant.duty or enabled != plant.enabled:
             now = self._micros()
-            if now / 1e6 - plant.time > _SAME_MOMENT_S:
-                plant.advance(now / 1e6)
+            plant.advance(now / 1e6)
             if enabled != plant.enabled:
                 self._watch(now)
             plant.drive(duty, enabled)

@@ -3,11 +3,12 @@
 import pytest
 
 from pvsense import store
-from pvsense_host.bench.endurance import longest_stall_ms, soak
+from pvsense_host.bench.endurance import held_up_ms, soak
 from pvsense_host.paths import firmware_main
 from pvsense_host.sim.emulated import EmulatedRig
 from support.closed_loop import efficiency, plant, starts
 
+TIMER = 0x40054000  # the microsecond counter: its high word is written here, and its low word next
 # While a spare pin is high, each control step runs the fault that belongs to that pin.
 FAULTS = {"raise": 6, "hang": 7, "soft_reset": 8, "block": 9, "bad_estimator": 10}
 INJECTOR = """
@@ -47,6 +48,14 @@ def stops_within(rig, seconds):
     return not rig.enabled and starts(rig, 0.1) == 0
 
 
+def status(rig):
+    rig.records.clear()
+    rig.truths.clear()
+    rig.send_uart(b"@t status\n")
+    assert rig.run_until(lambda: any(record["type"] == "reply" for record in rig.records), 3)
+    return next(record["result"] for record in rig.records if record["type"] == "reply")
+
+
 def between_scans(rig):
     count = len(rig.estimates)
     assert rig.run_until(lambda: len(rig.estimates) > count, 20)
@@ -58,11 +67,11 @@ def test_one_board_survives_each_fault_with_its_gate_disabled():
         between_scans(rig)
         assert rig.estimates[0]["status"] == "ok"
         assert efficiency(rig, 0.5) > 0.995
-        assert longest_stall_ms(rig) <= 50
+        assert held_up_ms(rig) <= 50
         inject(rig, "block")
         rig.run(0.2)
         inject(rig, "block", False)
-        assert longest_stall_ms(rig) > 90  # so the figure above could have failed
+        assert held_up_ms(rig) > 90  # so the figure above could have failed
 
         between_scans(rig)
         inject(rig, "bad_estimator")
@@ -103,6 +112,48 @@ def test_one_board_survives_each_fault_with_its_gate_disabled():
         assert not rig.plant.harm
 
 
+def test_the_limits_hold_from_a_blank_config_on_and_through_the_wrap_of_the_ticks():
+    with EmulatedRig(plant(), config={"battery.max_amps": None}) as rig:
+        sim, mcu = rig.plant, rig.emulator.mcu
+        rig.run(0.2)
+        wrap_s = 7
+        high, low = divmod((2**30 - 1000 * wrap_s) * 1000, 2**32)
+        mcu.write_uint32(TIMER + 4, low)
+        mcu.write_uint32(TIMER, high)
+        assert starts(rig, 4) == 0
+        assert status(rig)["state"] == "unconfigured"
+
+        rig.send_uart(b"set battery.max_amps 8\n")
+        assert rig.run_until(lambda: sim.output_amps > 7.5, 5)
+        assert rig.now < wrap_s
+        rig.run(wrap_s + 1 - rig.now)
+        assert mcu.read_uint32(TIMER + 0x24) == 250  # 2**30 ms have passed
+        now = status(rig)
+        assert (now["limit"], now["uptime_s"] < rig.now) == ("output_current", True)
+        assert 7.5 < sim.output_amps <= sim.peak_output_amps < 8.4
+
+        sim.battery.soc = 0.97
+        assert rig.run_until(lambda: sim.output_volts > 13, 1)
+        for soc in (0.975, 0.98, 0.985, 0.988, 0.99):
+            sim.battery.soc = soc
+            rig.run(0.3)
+        assert status(rig)["limit"] == "output_voltage"
+        assert sim.output_volts == pytest.approx(14.4, abs=0.12)
+        sim.battery.soc = 0.5
+
+        sim.board_temp_c = sim.ambient_c = 85
+        assert stops_within(rig, 1.1)
+        assert status(rig)["limit"] == "temperature"
+        sim.board_temp_c = sim.ambient_c = 25
+        assert rig.run_until(lambda: sim.output_amps > 7, 8)
+
+        sim.connect_battery(False)
+        assert stops_within(rig, 0.06)
+        rig.run(1.5)
+        assert status(rig)["state"] == "no_battery"
+        assert (rig.resets, sim.harm) == (0, [])
+
+
 def test_exceptions_end_in_safe_mode_with_the_console_alive():
     with EmulatedRig(plant(), files={"main.py": MAIN}) as rig:
         assert switching(rig)
@@ -111,11 +162,9 @@ def test_exceptions_end_in_safe_mode_with_the_console_alive():
         assert rig.run_until(lambda: rig.resets == 5, 30, 0.05)
         inject(rig, "raise", False)
         assert starts(rig, 12) == 0
-        rig.send_uart(b"@t status\n")
-        rig.run(1)
-        status = rig.records[-1]["result"]
-        assert (status["state"], rig.resets) == ("safe_mode", 5)
-        assert "injected" in status["last_error"]
+        now = status(rig)
+        assert (now["state"], rig.resets) == ("safe_mode", 5)
+        assert "injected" in now["last_error"]
         assert not rig.plant.harm
 
 

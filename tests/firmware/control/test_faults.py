@@ -66,6 +66,17 @@ def test_a_failed_sensor_disables_the_gate_until_it_is_mended(board, sensor, fau
         assert not rig.plant.harm
 
 
+def test_a_current_sensor_that_sticks_in_weak_light_is_caught_too():
+    with virtual(Weather([0, 4, 10], [20, 20, 900], 25)) as rig:
+        rig.run(3.5)
+        rig.sensors.fail("pv_amps", "stuck")
+        rig.run(16)
+        assert starts(rig, 10) == 0
+        assert "pv_amps sensor is stuck" in rig.app.status()["message"]
+        rig.sensors.fail("pv_amps", None)
+        assert tracks(rig)
+
+
 @pytest.mark.parametrize("fault", ["dead", "saturated"])
 def test_a_failed_thermometer_disables_the_gate(fault):
     with virtual() as rig:

@@ -10,7 +10,7 @@ from pvsense_host.sim.emulated import EmulatedRig
 from pvsense_host.sim.panel import Panel
 from pvsense_host.sim.plant import Plant
 from pvsense_host.sim.virtual import VirtualRig
-from pvsense_host.sim.weather import steady
+from pvsense_host.sim.weather import Weather, steady
 
 PRELUDE = """
 import asyncio, json, machine, os, sys, time
@@ -172,3 +172,16 @@ def test_an_esp32_board_runs_under_cpython_only(module):
         assert said(rig)["on"] == "esp32"
     with pytest.raises(UserError, match="ESP32"):
         EmulatedRig(Plant(Panel(module), steady()), board="fugu")
+
+
+def test_quick_readings_change_nothing_that_matters(module):
+    def run(quick):
+        plant = Plant(Panel(module), Weather([0, 10, 40], [300, 300, 900], 40))
+        with VirtualRig(plant, quick=quick) as rig:
+            rig.boot()
+            rig.run(40)
+            return rig.plant.tracking_efficiency, [record["irradiance_w_m2"] for record in rig.estimates]
+
+    (full, full_light), (quick, quick_light) = run(False), run(True)
+    assert quick == pytest.approx(full, abs=1e-4)
+    assert quick_light == pytest.approx(full_light, rel=0.003)

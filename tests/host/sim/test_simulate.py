@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import json
 
 import pytest
@@ -87,6 +88,36 @@ def test_a_panel_that_no_bundled_board_suits_gets_a_resized_one(simulate, module
     assert estimates[-1]["cell_temp_c"] == pytest.approx(45, abs=1)
 
 
+@pytest.mark.parametrize(
+    ("rows", "flags"),
+    [("0,1000,85\n30,1000,85", ""), ("0,1500,-45\n30,1500,-45", ""), ("0,900,45\n30,900,45", "--shade 0.8")],
+    ids=["hot", "cold and bright", "shaded"],
+)
+def test_the_battery_and_board_leave_the_peak_in_reach(simulate, tmp_path, rows, flags):
+    (tmp_path / "sky.csv").write_text(f"time,irradiance,temperature\n{rows}\n")
+    module = SIXTY_CELL | {"modules_in_series": 1 if flags else 2}
+    result = simulate("--weather", tmp_path / "sky.csv", "--format", "jsonl", *flags.split(), module=module)
+    estimates, summary = records(result)
+    assert len(estimates) == 3
+    assert summary["tracking_efficiency"] > (0.9 if flags else 0.985)
+
+
+@pytest.mark.parametrize(
+    ("flags", "health"),
+    [
+        ("--add-resistance 0.1", "series_resistance"),
+        ("--shunt 40", "shunt"),
+        ("--shade 0.5", "shaded"),
+        ("--short-bypass", "bypass_diode"),
+    ],
+)
+def test_each_fault_is_named_in_closed_loop_and_cleared(simulate, flags, health):
+    flags += " --fault-at 30 --fault-until 110 --duration 190 --set scan.interval_s=1 --set scan.budget=0.05"
+    estimates, _ = records(simulate(*flags.split(), "--format", "jsonl", module=SIXTY_CELL))
+    verdicts = [verdict for verdict, _ in itertools.groupby(record["health"] for record in estimates)]
+    assert verdicts == ["learning", "ok", health, "ok"]
+
+
 def test_a_night_has_no_efficiency_and_says_why(simulate):
     result = simulate("--weather", "night", "--duration", 70, "--all-records", "--format", "jsonl")
     others, summary = records(result)
@@ -130,5 +161,5 @@ def test_the_demo_runs_the_firmware_on_the_emulated_board(capsys):
     assert len(capsys.readouterr().out.splitlines()) - 1 == summary["ok_estimates"] >= 2
     assert summary["median_error_cell_temp_c"] == pytest.approx(0, abs=1)
     assert summary["median_error_irradiance_w_m2"] == pytest.approx(0, abs=30)
-    assert summary["tracking_efficiency"] > 0.6
+    assert summary["tracking_efficiency"] > 0.9
     assert (summary["harm"], summary["resets"]) == (0, 0)

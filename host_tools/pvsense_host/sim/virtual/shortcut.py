@@ -11,6 +11,7 @@ from pvsense_host.sim.virtual.clock import Clock
 
 _KEPT_ERRORS = 200
 _FULL_EVERY = 50
+_UNTIL_DRIVEN_US = 15  # so that the duty which follows needs no step of the plant for itself
 
 
 def suits(board: Board) -> bool:
@@ -51,7 +52,7 @@ class Shortcut:
             self._countdown -= 1
             volts, amps, out_volts, micros = self._errors[int(_KEPT_ERRORS * self._random())]
             self._clock.sleep_us(micros)
-            plant.advance(self._clock.micros / 1e6)
+            plant.advance((self._clock.micros + _UNTIL_DRIVEN_US) / 1e6)
             self._hardware.volts, self._hardware.amps = plant.panel_volts + volts, plant.panel_amps + amps
             self._out_volts = plant.output_volts + out_volts
         else:
