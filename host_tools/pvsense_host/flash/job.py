@@ -51,7 +51,7 @@ def flash(job: Job) -> Document:
         messages.print(f"MicroPython {interpreter.release}{untested} on {interpreter.machine}, {arch}")
 
         files, chosen = _data_files(remote, job, board)
-        code = firmware_build.build(arch) if job.with_package else _main_alone(remote)
+        code = firmware_build.build(arch) if job.with_package else _main_alone(remote, arch)
         columns = (TextColumn("Copying"), BarColumn(), DownloadColumn())
         with Progress(*columns, console=messages, transient=True, disable=not messages.is_terminal) as bar:
             task = bar.add_task("")
@@ -92,13 +92,18 @@ def _restarting(remote: Remote) -> Iterator[None]:
     remote.restart()
 
 
-def _main_alone(remote: Remote) -> dict[str, bytes]:
-    version = remote.installed_version()
+def _main_alone(remote: Remote, arch: str) -> dict[str, bytes]:
+    version, file = remote.installed()
     if version != VERSION:
         found = f"pvsense {version}" if version else "no pvsense package"
         raise UserError(
             f"--no-package needs pvsense {VERSION} frozen into MicroPython or under /lib, and the board has "
             f"{found} there. Install it first, or leave the flag out"
+        )
+    if arch == "armv6m" and file.startswith("/lib/") and file.endswith(".py"):
+        raise UserError(
+            "/lib/pvsense holds sources, which an RP2040 cannot compile before its watchdog fires. "
+            "Remove them (mpremote fs rm -r :/lib/pvsense), and leave out --no-package"
         )
     return {MAIN: firmware_main().read_bytes()}
 

@@ -1,21 +1,47 @@
-"""The text of package.json, for mip: `python -m pvsense_host.flash.mip_package > package.json`."""
+"""Packages for mip: the checkout's package.json, which lists sources, and compiled ones."""
 
 import json
+from collections.abc import Iterable
+from pathlib import Path
+
+import click
 
 from pvsense import VERSION
-from pvsense_host.firmware_build import sources
+from pvsense_host.firmware_build import ARCHES, build, sources
 
 MICRODOT = ("github:miguelgrinberg/microdot/src/microdot/microdot.py", "v2.7.0")
 
 
+def _listing(paths: Iterable[str], folder: str, deps: list[tuple[str, str]]) -> str:
+    """Its URLs are relative, so it serves from a disk and from wherever that is published."""
+    urls = ",\n".join(f"    {json.dumps([path, folder + path])}" for path in paths)
+    return f'{{\n  "version": "{VERSION}",\n  "deps": {json.dumps(deps)},\n  "urls": [\n{urls}\n  ]\n}}\n'
+
+
 def text() -> str:
-    """Its URLs are relative, so it serves from a checkout and from wherever that is published."""
-    own = [path for path in sources() if path.startswith("pvsense/")]
-    urls = ",\n".join(f"    {json.dumps([path, f'firmware/{path}'])}" for path in own)
-    return (
-        f'{{\n  "version": "{VERSION}",\n  "deps": {json.dumps([MICRODOT])},\n  "urls": [\n{urls}\n  ]\n}}\n'
-    )
+    return _listing([path for path in sources() if path.startswith("pvsense/")], "firmware/", [MICRODOT])
+
+
+def write_compiled(folder: Path, arch: str) -> None:
+    """The files that `pvsense flash` copies, without `main.py`, and a package.json that lists them."""
+    files = build(arch, main=False)
+    for path, content in (files | {"package.json": _listing(files, "", []).encode()}).items():
+        (folder / path).parent.mkdir(parents=True, exist_ok=True)
+        (folder / path).write_bytes(content)
+
+
+@click.command()
+@click.argument("folder", required=False, type=click.Path(file_okay=False, path_type=Path))
+@click.option("--arch", type=click.Choice(ARCHES), default=ARCHES[0], show_default=True)
+def main(folder: Path | None, arch: str) -> None:
+    """Write a compiled package into FOLDER, or print the checkout's package.json."""
+    if folder is None:
+        click.echo(text(), nl=False)
+    elif (folder / "firmware").exists():
+        raise click.UsageError(f"{folder} is a checkout, whose package.json would be replaced")
+    else:
+        write_compiled(folder, arch)
 
 
 if __name__ == "__main__":
-    print(text(), end="")
+    main()

@@ -76,9 +76,10 @@ def _has_wifi():
 def _installed():
     sys.path.remove('')
     try:
-        return __import__('pvsense').VERSION
+        import pvsense
+        return pvsense.VERSION, pvsense.__file__
     except ImportError:
-        return None
+        return None, ''
     finally:
         sys.path.insert(0, '')
 os.chdir('/')
@@ -129,8 +130,8 @@ class Remote:
     def has_wifi(self) -> bool:
         return bool(self.value("_has_wifi()"))
 
-    def installed_version(self) -> str | None:
-        """The version of a package that is frozen in or came by mip, whatever has been copied over it."""
+    def installed(self) -> tuple[str | None, str]:
+        """The version and first file of a package that is frozen in or came by mip, even under a copy."""
         return self.value("_installed()")
 
     def hashes(self, *paths: str) -> dict[str, str]:

@@ -4,10 +4,14 @@ import json
 import runpy
 from pathlib import Path
 
+from click.testing import CliRunner
 from mpremote import mip
 
+from pvsense_host.cli import main
 from pvsense_host.firmware_build import sources
 from pvsense_host.flash import mip_package
+from pvsense_host.sim.emulated import EmulatedRig
+from support.console import plant
 
 ROOT = Path(__file__).parents[3]
 
@@ -35,6 +39,29 @@ def test_mip_installs_the_whole_package_from_a_checkout(tmp_path):
     mip._install_package(board, str(tmp_path / "package.json"), None, "/lib", None, True)
     own = {path: source for path, source in sources().items() if path.startswith("pvsense/")}
     assert board == {f"/lib/{path}": source.read_bytes() for path, source in own.items()}
+
+
+def flash_without_package(files):
+    rig = EmulatedRig(plant(), firmware=files)
+    with rig.serial_port() as port:
+        return rig, CliRunner().invoke(main, ["flash", "--port", port.url, "--no-package", "--wait", "0"])
+
+
+def test_a_compiled_package_comes_by_mip_and_runs_in_place_of_an_earlier_copy(tmp_path):
+    assert CliRunner().invoke(mip_package.main, [str(tmp_path)]).exit_code == 0
+    board = Board()
+    mip._install_package(board, str(tmp_path / "package.json"), None, "lib", None, True)
+    rig, result = flash_without_package(board | {"pvsense/control/boot.py": b"1/0"})
+    assert result.exit_code == 0, result.output
+    assert rig.run_until(lambda: rig.enabled, 20), rig.usb_text
+
+
+def test_sources_are_refused_on_an_rp2040():
+    rig, result = flash_without_package(
+        {"lib/pvsense/__init__.py": sources()["pvsense/__init__.py"].read_bytes()}
+    )
+    assert result.exit_code == 1 and "holds sources" in result.stderr
+    assert "main.py" not in rig.files()
 
 
 def test_the_manifest_freezes_all_that_flash_copies_but_main(monkeypatch):
