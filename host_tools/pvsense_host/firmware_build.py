@@ -8,12 +8,13 @@ import json
 import os
 import subprocess
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import mpy_cross
 
-from pvsense_host import firmware_slim
+from pvsense_host import firmware_rename, firmware_slim
 from pvsense_host.assets import cache_dir, store
 from pvsense_host.errors import UserError
 from pvsense_host.firmware_prune import prune
@@ -104,32 +105,48 @@ def _pruned(only: Iterable[str] | None) -> dict[str, str]:
     return {path: prune(path, source.read_text(encoding="utf-8")) for path, source in sources(only).items()}
 
 
-def slimmed_sources(only: Iterable[str] | None = None) -> dict[str, str]:
-    """Path on the board to the text that `build` compiles for it."""
-    texts = {**_pruned(only), "main.py": firmware_main().read_text(encoding="utf-8")}
-    recipe = Path(firmware_slim.__file__).read_bytes() + json.dumps(texts).encode()
+def _cached(rewrite: Callable[..., Any], *arguments: object) -> Any:
+    tools = (firmware_slim.__file__, firmware_rename.__file__, firmware_rename.ROM_NAMES)
+    recipe = b"".join(Path(tool).read_bytes() for tool in tools) + json.dumps(arguments).encode()
     cached = cache_dir() / "mpy" / f"{hashlib.sha256(recipe).hexdigest()[:32]}.json"
     if not cached.is_file():
-        store(cached, json.dumps(firmware_slim.slim(texts)).encode())
+        store(cached, json.dumps(rewrite(*arguments)).encode())
     return json.loads(cached.read_bytes())
 
 
+def slimmed_sources(only: Iterable[str] | None = None) -> dict[str, str]:
+    """Path on the board to the text that `build` compiles for it, in a build of only some modules."""
+    return _cached(firmware_slim.slim, {**_pruned(only), "main.py": firmware_main().read_text("utf-8")})
+
+
+def renamed_sources(outside: Iterable[str] = ()) -> tuple[dict[str, str], dict[str, str]]:
+    """The same for a whole build, and its new names by old."""
+    return _cached(firmware_rename.rename, slimmed_sources(), [firmware_main().read_text("utf-8"), *outside])
+
+
 def build(
-    arch: str = "armv6m", only: Iterable[str] | None = None, main: bool = True, plain: Iterable[str] = ()
+    arch: str = "armv6m",
+    only: Iterable[str] | None = None,
+    main: bool = True,
+    plain: Iterable[str] = (),
+    outside: Iterable[str] = (),
 ) -> dict[str, bytes]:
     """Path on the board to content. `main.py` stays source, as MicroPython starts no `main.mpy`.
 
     To save heap, modules lose their line numbers and private names (see `firmware_slim`), except the
-    modules and packages named in `plain` or, between commas, in `PVSENSE_PLAIN`.
+    modules and packages named in `plain` or, between commas, in `PVSENSE_PLAIN`. A whole build loses its
+    public names too (see `firmware_rename`), except those that the source texts in `outside` mention.
     """
     texts = _pruned(only)
     kept = [*plain, *filter(None, os.environ.get("PVSENSE_PLAIN", "").split(","))]
-    slimmed = slimmed_sources(only)
+    as_written = {path: text for path, text in texts.items() if any(_belongs(path, name) for name in kept)}
+    lean = renamed_sources([*outside, *as_written.values()])[0] if only is None else slimmed_sources(only)
     files = {}
-    for path, text in texts.items():
-        as_written = any(_belongs(path, name) for name in kept)
-        compiled = compile_source(text if as_written else slimmed[path], path, arch, as_written)
-        files[path.removesuffix(".py") + ".mpy"] = compiled
+    for path in texts:
+        target = path.removesuffix(".py") + ".mpy"
+        # A board keeps the path that it loaded anyway, so in a traceback that name is free.
+        name = target if only is None and path not in as_written else path
+        files[target] = compile_source(as_written.get(path, lean[path]), name, arch, path in as_written)
     if main:
         files["main.py"] = firmware_main().read_bytes()
     return files

@@ -76,12 +76,12 @@ def slim(sources: Mapping[str, str]) -> dict[str, str]:
         taken = {name for other in relatives[file] for name in other.renamed.values()}
         spare = (name for number in itertools.count() if (name := f"_{number}") not in taken)
         file.renamed = dict(zip(sorted(file.private - folded.keys() - exposed - shared), spare))  # noqa: B905
-        texts[path] = _text(_Rewriter(folded, file.renamed, keywords).visit(file.tree))
+        texts[path] = unparse(_Rewriter(folded, file.renamed, keywords).visit(file.tree))
     return texts
 
 
-def _text(tree: ast.AST) -> str:
-    # `unparse` would write a, b = (c, d), and for those brackets MicroPython builds a tuple on the heap.
+def unparse(tree: ast.AST) -> str:
+    # `ast.unparse` would write a, b = (c, d), and for those brackets MicroPython builds a tuple on the heap.
     for node in list(ast.walk(tree)):
         if isinstance(node, ast.Assign) and isinstance(node.value, ast.Tuple) and len(node.value.elts) > 1:
             node.value = ast.Name(", ".join(map(ast.unparse, node.value.elts)))
