@@ -1,10 +1,14 @@
 import json
 import math
+import re
+from pathlib import Path
 
 from hypothesis import given
 from hypothesis import strategies as st
 
 from pvsense.link.records import encode
+from pvsense_host.sim.virtual.rig import VirtualRig
+from support.console import ask, plant
 from support.runtimes import run_unix
 
 keys = st.text("abn_.2", min_size=1)
@@ -44,3 +48,22 @@ for value in (float("nan"), float("inf"), -float("inf"), "nan inf\n\x03Ω"):
         None,
         "nan inf\n\x03Ω",
     ]
+
+
+def test_the_docs_name_every_field_that_a_board_sends():
+    with VirtualRig(plant(), config={"scan.interval_s": 1}) as rig:
+        rig.run_until(lambda: rig.estimates, 60)
+        for command in (
+            "record",
+            "clock 2026-06-21T12:00Z",
+            "scan",
+            "clock 2026-06-22T12:00Z",
+            "sweep",
+            "raw",
+            "?!",
+        ):
+            ask(rig, command)
+    kinds = {record["type"] for record in rig.records}
+    assert kinds >= {"boot", "estimate", "day", "reply", "snapshot", "scan"}
+    named = set(re.findall(r"`(\w+)`", (Path(__file__).parents[3] / "docs/records.md").read_text()))
+    assert kinds.union(*rig.records) - named == set()
