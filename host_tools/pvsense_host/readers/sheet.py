@@ -15,7 +15,7 @@ SPACE = " "
 _SPACED_CELL = re.compile(
     r'"([^"]*)"'
     r"|(\d+[-/.]\d+[-/.]\d+ \d\d?:\d\d\S*(?: [AaPp][Mm]\b)?"  # a date with its time
-    r"|\[[^\]]*\]"  # a list
+    r"|\[[^\[\]]*\]"  # a list
     r"|\S+(?: in [mk]?[VvAaWw]\b| ?/ [mk]?[VvAaWw]\b"
     r"| [(\[][^\d()\[\]][^()\[\]]*[)\]])?)"  # name and unit
 )

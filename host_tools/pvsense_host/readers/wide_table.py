@@ -35,7 +35,7 @@ _GRID_VOLTAGE = re.compile(
 )
 _JOINED_PAIRS = ("V*I#", "v*i#")
 _BRACKETED_PAIR = re.compile(r"[\[(]\s*([-+\w.]+)[,;\s]+([-+\w.]+)\s*[\])]")
-_NAMED_LIST = re.compile(r"""["']([^"']{1,40})["']\s*:\s*\[([^\]]*)\]""")
+_NAMED_LIST = re.compile(r"""["']([^"']{1,40})["']\s*:\s*\[([^\[\]]*)\]""")
 _VOLTS_AND_AMPS = Heading(VOLTAGE), Heading(CURRENT)
 
 Cells = tuple[Sequence[str], Sequence[str]]

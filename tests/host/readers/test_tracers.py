@@ -4,6 +4,8 @@ import json
 
 import openpyxl
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from pvsense_host.errors import UserError
 from support.tracer_files import ONE, THREE, TIMES, assert_samples, joined, lines, read, sweep, three
@@ -153,6 +155,9 @@ SEVERAL = {
     "grid with two decimal marks": f"time;{joined(VOLTS, ';')}\n" + each("{t};{i}", ";").replace(".", ","),
     "counted, with decimal commas": "Time;Number of pairs\n"
     + each("{t};24.0;{i};{v}", ";").replace(".", ","),
+    "outdoor data with counts": "Module,City,Time Zone\nx1,Cocoa,-5\nTime Stamp (local standard time),"
+    "POA irradiance pyranometer (W/m2),Isc (A),Isc uncertainty (%),Number of I-V curve data pairs (n)\n"
+    + each("{t},900,8,2.1,24,{i},{v}"),
     "grid from r": f"time,{joined(f'X{v}' for v in VOLTS)}\n" + each("{t},{i}"),
     "grid with a corner": f"Voltage (V),{joined(VOLTS)}\n" + each("{t},{i}"),
     "grid by irradiance": "V,1000 W/m2,800 W/m2,500 W/m2\n"
@@ -204,6 +209,24 @@ def test_a_day_that_starts_with_a_long_night(parse, name):
     curves, remarks = parse(f"{headings}\n{night}{rows}")
     assert_samples(curves, THREE)
     assert "900 rows with no samples" in remarks
+
+
+@given(
+    text=st.sampled_from([*ONE_CURVE.values(), *SEVERAL.values()]),
+    cuts=st.lists(st.tuples(st.floats(0, 1), st.integers(0, 60), st.text(',;\t\n "[]{}#=:VI0.', max_size=3))),
+)
+def test_no_damage_to_these_files_ends_in_a_traceback(tmp_path_factory, text, cuts):
+    for share, length, filling in cuts:
+        at = int(share**3 * len(text))
+        text = text[:at] + filling + text[at + length :]
+    path = tmp_path_factory.getbasetemp() / "damaged.csv"
+    path.write_text(text, encoding="utf-8")
+    try:
+        curves, _ = read(path)
+    except UserError as error:
+        assert "damaged.csv" in error.message
+    else:
+        assert curves and all(len(curve.voltage) == len(curve.current) for curve in curves)
 
 
 def test_their_sensors(parse):
