@@ -1,6 +1,7 @@
 """TI's ADS1115 and ADS1015: 16 or 12 bits, left-justified, from one of four inputs or a pair of them."""
 
-from pvsense.drivers.i2c import Bus, TriggeredInput, nearest
+from pvsense.drivers.i2c import Bus, TriggeredInput
+from pvsense.drivers.i2c_setup import nearest, set_range, triggered
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -23,8 +24,8 @@ def open_input(bus: Bus, spec: "dict[str, Any]") -> TriggeredInput:
     command = (
         _START_SINGLE_SHOT | INPUTS.index(spec["input"]) << 12 | RANGES.index(full_scale) << 9 | rate << 5
     )
-    source = TriggeredInput(bus, spec, _LAYOUT, command, times_us[rate] + 25)  # It wakes for 25 µs first.
+    source = triggered(bus, spec, _LAYOUT, command, times_us[rate] + 25)  # It wakes for 25 µs first.
     # An input measured against ground ends at zero, give or take the chip's offset.
     low = -0x7FF0 if isinstance(spec["input"], str) else 32
-    source.set_range(full_scale / 32768 * counts_per_code, counts_per_code, low, 0x7FF0)
+    set_range(source, full_scale / 32768 * counts_per_code, counts_per_code, low, 0x7FF0)
     return source

@@ -25,4 +25,4 @@ def load(path: str = "board.json") -> "dict[str, Any]":
     except ValueError as error:
         raise ValueError(f"{path}: {error}")
     finally:
-        unload("pvsense.drivers.board_check", "pvsense.schema")
+        unload("pvsense.drivers.board_check", "pvsense.schema", "pvsense.drivers.board")

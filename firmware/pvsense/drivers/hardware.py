@@ -10,7 +10,16 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from pvsense.drivers.sensor import Sensor
+
 _KELVIN = 273.15
+
+
+def _wiring() -> "Any":
+    from pvsense.drivers import wiring
+
+    unload("pvsense.drivers.wiring")
+    return wiring
 
 
 class Hardware:
@@ -19,34 +28,28 @@ class Hardware:
     Every read makes new conversions, and raises `SensorError` for a sensor that is dead or saturated.
     """
 
+    # `wiring.equip` fills these in.
+    board: "dict[str, Any]"
+    sensors: "dict[str, Sensor]"
+    pv_volts: "Sensor"
+    pv_amps: "Sensor"
+    thermistor: "tuple[float, float, float, bool] | None"  # supply volts, series Ω over its own, B, to ground
+    led_pin: "Any"
+    fan_pin: "Any"
+    uart: "Any"
+    read_us: int
+    calibration: "dict[str, Any]"
+    calibration_note: "str | None"
+
     def __init__(self, board: "dict[str, Any]", calibration: "dict[str, Any] | None" = None) -> None:
         self.converter = Converter(board)
-        from pvsense.drivers import wiring
-
-        unload("pvsense.drivers.wiring")
-        self.board = wiring.without_wiring(board)
-        self._led, self._fan = wiring.output(board["led_pin"]), wiring.output(board["fan_pin"])
-        self.uart = wiring.uart(board["uart"])
-        self.sensors = wiring.sensors(board)
-        self._pv_volts, self._pv_amps = self.sensors["pv_volts"], self.sensors["pv_amps"]
-        self._ntc = (board["sensors"]["temp_c"] or {}).get("ntc")
-        self.read_us = 2 * self._pv_volts.source.read_us + self._pv_amps.source.read_us
         self.volts = self.amps = 0.0
         self._slew = 0
-        self.calibration: "dict[str, Any]" = {}
-        self.calibration_note: "str | None" = None
-        try:
-            wiring.calibrate(self, calibration)
-        except ValueError as error:
-            wiring.calibrate(self, None)
-            self.calibration_note = f"the stored calibration is not used: {error}"
+        _wiring().equip(self, board, calibration)
 
     def set_calibration(self, calibration: "dict[str, Any]") -> None:
         """Applies a calibration document whole, or raises ValueError and changes nothing."""
-        from pvsense.drivers import wiring
-
-        unload("pvsense.drivers.wiring")
-        wiring.calibrate(self, calibration)
+        _wiring().calibrate(self, calibration)
 
     def read_pv(self) -> None:
         """Measures the panel into `volts` and `amps`.
@@ -54,7 +57,7 @@ class Hardware:
         The chips convert one input at a time. With the voltage taken before and after the current, their
         mean belongs to the same instant as the current, even while the input capacitor is still settling.
         """
-        volts, amps = self._pv_volts, self._pv_amps
+        volts, amps = self.pv_volts, self.pv_amps
         before = volts.counts()
         current = amps.counts()
         after = volts.counts()
@@ -64,7 +67,7 @@ class Hardware:
 
     def slew_volts(self) -> float:
         """How far the panel's voltage moved during the last `read_pv`."""
-        return self._slew * self._pv_volts.gain
+        return self._slew * self.pv_volts.gain
 
     def read_out_volts(self) -> float:
         return self.sensors["out_volts"].read()
@@ -78,13 +81,14 @@ class Hardware:
         sensor = self.sensors.get("temp_c")
         if not sensor:
             return None
-        value, ntc = sensor.read(), self._ntc
-        if ntc:
-            share = value / ntc["supply_volts"]
+        value = sensor.read()
+        if self.thermistor:
+            supply_volts, series_share, beta, to_ground = self.thermistor
+            share = value / supply_volts
             if not 0.005 < share < 0.995:
                 raise sensor_error("temp_c", DEAD, "the thermistor is open or shorted")
-            ratio = share / (1 - share) if ntc["to_ground"] else (1 - share) / share
-            inverse = 1 / (25 + _KELVIN) + log(ratio * ntc["series_ohms"] / ntc["ohms"]) / ntc["beta"]
+            ratio = share / (1 - share) if to_ground else (1 - share) / share
+            inverse = 1 / (25 + _KELVIN) + log(ratio * series_share) / beta
             value = 1 / max(inverse, 0.001) - _KELVIN
         if not -55 < value < 150:
             raise sensor_error("temp_c", DEAD, f"it reads {value:.0f} °C")
@@ -95,12 +99,12 @@ class Hardware:
         return self.sensors[name].resolution
 
     def led(self, on: bool) -> None:
-        if self._led is not None:
-            self._led.value(on)
+        if self.led_pin is not None:
+            self.led_pin.value(on)
 
     def fan(self, on: bool) -> None:
-        if self._fan is not None:
-            self._fan.value(on)
+        if self.fan_pin is not None:
+            self.fan_pin.value(on)
 
     def self_test(self) -> "list[tuple[str, bool, str]]":
         """For each sensor: its name, whether it gives a possible value, and that value or the fault."""

@@ -13,44 +13,32 @@ _POLL_US = 100
 _SPARE_POLLS = 15
 
 
-def nearest(times_us: "tuple[int, ...]", wanted_us: int) -> int:
-    """The index of the conversion time that is nearest to the wanted one; the last of equals."""
-    return min(range(len(times_us)), key=lambda index: (abs(times_us[index] - wanted_us), -index))
-
-
 class Bus:
-    """Opened on first use, and anew after any failure."""
+    """Opened on first use, and anew after any failure. `wiring` is its id, SDA, SCL and frequency."""
 
-    def __init__(self, spec: "dict[str, int]") -> None:
-        self._spec = spec
+    def __init__(self, wiring: "tuple[int, ...]") -> None:
+        self.wiring = wiring
         self._failed = False
-        self.byte_us = 9_000_000 // spec["frequency_hz"]
         self.port: "Any" = None
 
     def open(self) -> "Any":
         from machine import I2C, Pin
 
-        spec = self._spec
+        number, sda_pin, scl_pin, hertz = self.wiring
         if self._failed:
-            self._release(Pin(spec["sda_pin"], Pin.IN), spec["scl_pin"])
-        sda, scl = Pin(spec["sda_pin"]), Pin(spec["scl_pin"])
-        self.port = I2C(spec["id"], sda=sda, scl=scl, freq=spec["frequency_hz"], timeout=_TIMEOUT_US)
+            # A chip that lost a clock pulse holds SDA low until it is clocked to the end of its byte.
+            for _ in range(9):
+                if Pin(sda_pin, Pin.IN).value():
+                    break
+                Pin(scl_pin, Pin.OUT, value=0)
+                sleep_us(5)
+                Pin(scl_pin, Pin.IN)
+                sleep_us(5)
+        self.port = I2C(number, sda=Pin(sda_pin), scl=Pin(scl_pin), freq=hertz, timeout=_TIMEOUT_US)
         return self.port
 
     def close(self) -> None:
         self.port, self._failed = None, True
-
-    def _release(self, sda: "Any", scl_pin: int) -> None:
-        """A chip that lost a clock pulse holds SDA low until it is clocked to the end of its byte."""
-        from machine import Pin
-
-        for _ in range(9):
-            if sda.value():
-                return
-            Pin(scl_pin, Pin.OUT, value=0)
-            sleep_us(5)
-            Pin(scl_pin, Pin.IN)
-            sleep_us(5)
 
 
 class TriggeredInput:
@@ -62,28 +50,31 @@ class TriggeredInput:
     """
 
     volts_at_zero = 0.0
+    # `i2c_setup` fills these in.
+    volts_per_count: float
+    code_volts: float
+    low: int
+    high: int
+    read_us: int
 
     def __init__(
-        self, bus: Bus, spec: "dict[str, Any]", layout: "tuple[int, ...]", command: int, conversion_us: int
+        self,
+        bus: Bus,
+        address: int,
+        layout: "tuple[int, ...]",
+        command: int,
+        conversion_us: int,
+        samples: int,
     ) -> None:
         self._bus = bus
-        self._address: int = spec["address"]
+        self._address = address
         self._layout = layout
         self._command = bytes((command >> 8, command & 0xFF))
         self._status = bytearray(2)
         self._result = bytearray(layout[4])
         self._conversion_us = conversion_us
         self._identified = not layout[6]
-        self.samples: int = spec["samples"]
-        self.read_us = self.samples * (conversion_us + (12 + layout[4]) * bus.byte_us + 150)
-        self.volts_per_count = self.code_volts = 0.0
-        self.low = self.high = 0
-
-    def set_range(self, code_volts: float, counts_per_code: int, low: int, high: int) -> None:
-        """`low` and `high` are the last usable counts of one conversion, and saturated themselves."""
-        self.code_volts = code_volts
-        self.volts_per_count = code_volts / counts_per_code / self.samples
-        self.low, self.high = low * self.samples, high * self.samples
+        self.samples = samples
 
     def read(self) -> int:
         """The sum of `samples` conversions, as signed numbers."""

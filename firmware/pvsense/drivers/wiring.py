@@ -7,6 +7,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from pvsense.drivers.hardware import Hardware
     from pvsense.drivers.sensor import Input
 
 CALIBRATION_VERSION = 1
@@ -14,13 +15,33 @@ _MAX_GAIN_ERROR = 0.15
 _MAX_OFFSET_SHARE = 0.06  # of the board's limit
 
 
-def output(pin: "int | str | None") -> "Any":
+def equip(hardware: "Hardware", board: "dict[str, Any]", calibration: "dict[str, Any] | None") -> None:
+    hardware.board = _without_wiring(board)
+    hardware.led_pin, hardware.fan_pin = _output(board["led_pin"]), _output(board["fan_pin"])
+    hardware.uart = _uart(board["uart"])
+    sensors = hardware.sensors = _sensors(board)
+    hardware.pv_volts, hardware.pv_amps = sensors["pv_volts"], sensors["pv_amps"]
+    hardware.read_us = 2 * hardware.pv_volts.source.read_us + hardware.pv_amps.source.read_us
+    ntc = (board["sensors"]["temp_c"] or {}).get("ntc")
+    hardware.thermistor = (
+        (ntc["supply_volts"], ntc["series_ohms"] / ntc["ohms"], ntc["beta"], ntc["to_ground"])
+        if ntc
+        else None
+    )
+    try:
+        calibrate(hardware, calibration)
+    except ValueError as error:
+        calibrate(hardware, None)
+        hardware.calibration_note = f"the stored calibration is not used: {error}"
+
+
+def _output(pin: "int | str | None") -> "Any":
     from machine import Pin
 
     return None if pin is None else Pin(pin, Pin.OUT, value=0)
 
 
-def uart(spec: "dict[str, int] | None") -> "Any":
+def _uart(spec: "dict[str, int] | None") -> "Any":
     from machine import UART, Pin
 
     if not spec:
@@ -29,15 +50,15 @@ def uart(spec: "dict[str, int] | None") -> "Any":
     return UART(spec["id"], baudrate=spec["baud"], tx=tx, rx=rx, timeout=0, rxbuf=512, txbuf=256)
 
 
-def sensors(board: "dict[str, Any]") -> "dict[str, Sensor]":
+def _sensors(board: "dict[str, Any]") -> "dict[str, Sensor]":
     bus = None
     if board["i2c"]:
         from pvsense.drivers.i2c import Bus
 
-        bus = Bus(board["i2c"])
+        bus = Bus(tuple(board["i2c"][key] for key in ("id", "sda_pin", "scl_pin", "frequency_hz")))
     fitted = [(name, spec) for name, spec in board["sensors"].items() if spec]
     built = {name: _sensor(name, spec, _input(board["chip"], spec, bus)) for name, spec in fitted}
-    unload("pvsense.drivers.ina2xx", "pvsense.drivers.ads1x15")  # They only work out the commands.
+    unload("pvsense.drivers.ina2xx", "pvsense.drivers.ads1x15", "pvsense.drivers.i2c_setup")
     return built
 
 
@@ -69,14 +90,15 @@ def _sensor(name: str, spec: "dict[str, Any]", source: "Input") -> Sensor:
     return Sensor(name, source, gain, offset, abs(source.code_volts * scale))
 
 
-def without_wiring(board: "dict[str, Any]") -> "dict[str, Any]":
+def _without_wiring(board: "dict[str, Any]") -> "dict[str, Any]":
     """What is still of use once the hardware is built: `sensors` then only names each one's chip."""
-    rest = {key: board[key] for key in ("name", "chip", "wifi", "amps_noise", "converter", "limits")}
+    rest = {key: board[key] for key in ("name", "chip", "wifi", "amps_noise", "limits")}
+    rest["converter"] = {key: board["converter"][key] for key in ("synchronous", "duty_max")}
     rest["sensors"] = {name: spec and spec["chip"] for name, spec in board["sensors"].items()}
     return rest
 
 
-def calibrate(hardware: "Any", calibration: "dict[str, Any] | None") -> None:
+def calibrate(hardware: "Hardware", calibration: "dict[str, Any] | None") -> None:
     """Corrects the sensors by a calibration document, or by nothing for None."""
     board = hardware.board
     calibration = calibration or {"v": CALIBRATION_VERSION, "board": board["name"], "sensors": {}}

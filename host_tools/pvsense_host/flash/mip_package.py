@@ -24,7 +24,7 @@ def text() -> str:
 
 def write_compiled(folder: Path, arch: str) -> None:
     """The files that `pvsense flash` copies, without `main.py`, and a package.json that lists them."""
-    files = build(arch, main=False)
+    files = build(arch, main=False, outside=["VERSION"])  # `flash --no-package` reads it
     for path, content in (files | {"package.json": _listing(files, "", []).encode()}).items():
         (folder / path).parent.mkdir(parents=True, exist_ok=True)
         (folder / path).write_bytes(content)
