@@ -1,4 +1,4 @@
-"""How far the emulated board's answers are from float64's. `PVSENSE_BENCH_FULL=1` takes every curve."""
+"""How far the firmware's answers are from exact ones. `PVSENSE_BENCH_FULL=1` takes every curve."""
 
 import json
 import os
@@ -10,8 +10,9 @@ from pvsense.diagnose.estimator import METHODS
 from pvsense.model.module import Module
 from pvsense_host.assets import sandia_curves
 from pvsense_host.bench import measured, verdict
-from pvsense_host.bench._agreement import Differences, differences, lambert_error
+from pvsense_host.bench._agreement import Differences, current_error, differences, lambert_error, rmse_ratios
 from pvsense_host.bench._scans import GOOD_LIGHT, MODULE
+from pvsense_host.curve import Curve
 from pvsense_host.output import print_table
 from pvsense_host.readers import read_curves
 
@@ -28,8 +29,17 @@ def _cells(found: Differences, quantile: float) -> list[object]:
     ]
 
 
-def _sample() -> None:
-    bright = [curve for curve in read_curves(sandia_curves()) if (curve.irradiance or 0) > GOOD_LIGHT]
+def _optimum(bright: list[Curve]) -> None:
+    ratios = rmse_ratios(bright, MODULE)
+    share = np.mean(ratios <= 1.01)
+    print(
+        f"lappalainen2020 on {len(ratios):,} Sandia curves above {GOOD_LIGHT:.0f} W/m²: {100 * share:.2f} % end "
+        f"within 1 % of SciPy's RMSE, the worst {100 * (ratios.max() - 1):.2f} % above it "
+        f"(target 99 %): {verdict(share >= 0.99)}"
+    )
+
+
+def _sample(bright: list[Curve]) -> None:
     curves = [bright[n] for n in sorted(random.Random(1).sample(range(len(bright)), _SAMPLE))]
     rows = []
     for method in METHODS:
@@ -61,5 +71,11 @@ def run() -> None:
         f"Lambert W on the emulated RP2040, ln θ from −80 to 2000: within {error:.1e} of SciPy "
         f"(target 1e-4): {verdict(error <= 1e-4)}"
     )
-    _sample()
+    error = current_error(MODULE)
+    print(
+        f"Current on the emulated RP2040: within {error:.1e} of Isc of pvlib (target 1e-4): {verdict(error <= 1e-4)}"
+    )
+    bright = [curve for curve in read_curves(sandia_curves()) if (curve.irradiance or 0) > GOOD_LIGHT]
+    _optimum(bright)
+    _sample(bright)
     _measured_sets()
