@@ -9,12 +9,11 @@ from pvsense.diagnose import commissioning, quality
 from pvsense.diagnose.baseline import Baseline, dimness
 from pvsense.diagnose.carried import SeriesFilter, ShuntFilter
 from pvsense.diagnose.corrections import Corrections
-from pvsense.diagnose.filters import median
-from pvsense.diagnose.fitting import MIN_SAMPLES, WEATHER, WITH_BOTH, WITH_IDEALITY, WITH_SERIES, clamp
-from pvsense.diagnose.health import LEAST_CREEP, LEAST_SHUNT, LEAST_STEP, Health
+from pvsense.diagnose.fitting import MIN_SAMPLES, WEATHER, WITH_BOTH, WITH_SERIES, clamp
+from pvsense.diagnose.health import LEAST_SHUNT, LEAST_STEP, Health
 from pvsense.diagnose.method import STATUS_OF_GRADE, Method
 from pvsense.diagnose.record import MISMATCH, NO_FIT, OK, UNSTABLE
-from pvsense.fit.parameters import IDEALITY, SERIES, SHUNT, SOURCE, TEMP
+from pvsense.fit.parameters import SERIES, SHUNT, SOURCE, TEMP
 from pvsense.model import laws
 from pvsense.scan import ANCHOR, SWEEP
 
@@ -33,10 +32,6 @@ _SHADE_LIGHT = 0.2  # below this the sun is low, and shadows are no news
 _JUMP = 0.012
 _WINDOW_JUMP = 0.04  # the same without an anchor
 
-# Cells lost to a shorted diode read as heat, but sharpen the knee where heat would blunt it.
-_LOST_CELLS_IDEALITY = 0.78
-_LOST_CELLS_HEAT = laws.relative_temperature(60.0)
-
 # How variance passes to the estimates in full sun: from the ideality and the shunt, by the model; and from
 # the knee's departure, as it does in simulated modules whose cells differ.
 _RS_PER_A = 3.0
@@ -49,6 +44,9 @@ _SHUNT_PER_KNEE = 50.0
 _DELTA_PER_KNEE = 0.2
 _DOUBT_SHARE = 0.12  # the baseline's doubt is sized for alarms, and so is generous
 
+# From the mean scatter of a window's T about its sweep's, which shares a third of that sample's error.
+_ANCHOR_NOISE = 2.2
+_KNEE_T_VAR = 1e-6  # so much of it (0.3 K) may come from the knee, and not from the sample
 _SHUNT_EVERY = 4  # the window is asked about the shunt on one anchor scan in so many
 
 # Sweeps asked for outside the schedule: a reserve, refilled by each usable scan.
@@ -139,7 +137,8 @@ class Anchored(Method):
     def spend_sweep(self) -> None:
         self.reserve -= 1.0
 
-    def _grade(self, residuals: quality.Residuals, x: "list[float]", found: bool) -> int:
+    def grade(self, residuals: quality.Residuals, x: "list[float]", found: bool) -> int:
+        """Sets `status` by the fit just made."""
         grade = residuals.grade(self.fitter, x)
         self.status = STATUS_OF_GRADE[grade]
         if self.status == OK and (not found or self.fitter.solver.held & WEATHER):
@@ -147,17 +146,16 @@ class Anchored(Method):
         self.rms = self.fitter.rms
         return grade
 
-    def _read_fit(self, t: float, source: float, with_series: bool) -> None:
+    def _read_fit(self, source: float, with_series: bool) -> None:
         """Take G and T, and the variances that the samples' noise alone accounts for."""
-        fitter = self.fitter
-        covariance = fitter.kernel.covariance
-        variance = fitter.rms * fitter.rms
-        self.t = t
-        light = self.light = source / (self._rated_source + fitter.rating.alpha * (t - 1.0))
-        self.dim = dimness(light)
-        self.light_var = covariance(SOURCE, SOURCE) * variance
-        self.t_var = covariance(TEMP, TEMP) * variance
-        self.rs_var = covariance(SERIES, SERIES) * variance if with_series else 0.0
+        kernel = self.fitter.kernel
+        variance = self.rms * self.rms
+        self.t = self.x[TEMP]
+        self.light = source / (self._rated_source + self.fitter.rating.alpha * (self.t - 1.0))
+        self.dim = dimness(self.light)
+        self.light_var = kernel.covariance(SOURCE, SOURCE) * variance
+        self.t_var = kernel.covariance(TEMP, TEMP) * variance
+        self.rs_var = kernel.covariance(SERIES, SERIES) * variance if with_series else 0.0
 
     def _window(self, x: "list[float]", dim: float, offset: float, anchored: bool) -> None:
         fitter, corrections = self.fitter, self.corrections
@@ -168,10 +166,10 @@ class Anchored(Method):
         else:
             x[SERIES] = clamp(self.baseline.expected(dim, x[TEMP]) + self.series.delta - offset, SERIES)
             found = fitter.fit(self.law, x, WEATHER, 1 << SERIES)
-        grade = self._grade(self.windows, x, found)
+        grade = self.grade(self.windows, x, found)
         if self.status != OK:
             return
-        self._read_fit(x[TEMP], x[SOURCE] * (1.0 + corrections.source.at(dim)), measured)
+        self._read_fit(x[SOURCE] * (1.0 + corrections.source.at(dim)), measured)
         self.rs = x[SERIES] + offset
         self.delta = self.rs - self.baseline.expected(self.dim, self.t)
         if anchored:
@@ -196,29 +194,34 @@ class Anchored(Method):
 
     def _measure_series(self, grade: int, swept: bool) -> None:
         """Put the scan's Rs through the filter. One that the filter does not take is reported as it is."""
-        series, light = self.series, self.light
-        noise = series.noise(light, self.rs_var)
+        series = self.series
+        noise = series.noise(self.light, self.rs_var)
         surprise = self.delta - series.delta
-        if series.known and light > JUDGING_LIGHT and not series.is_outlier(surprise, noise):
-            if not swept:
-                self._blame_anchor(surprise, noise)
-            if grade == quality.CLEAN and self.baseline.ready:
-                self.baseline.add(self.dim, self.t, self.rs)
-            series.add(surprise, noise, light)
-            self.rs += series.delta - self.delta
-            self.delta = series.delta
-            self.rs_var = series.variance
+        if not series.known or self.light <= JUDGING_LIGHT or series.is_outlier(surprise, noise):
+            self._leave_unfiltered(grade, swept)
             return
+        if not swept:
+            self._blame_anchor(surprise, noise)
+        if grade == quality.CLEAN and self.baseline.ready:
+            self.baseline.add(self.dim, self.t, self.rs)
+        series.add(surprise, noise, self.light)
+        self.rs += series.delta - self.delta
+        self.delta = series.delta
+        self.rs_var = series.variance
+
+    def _leave_unfiltered(self, grade: int, swept: bool) -> None:
+        series = self.series
+        noise = series.noise(self.light, self.rs_var)
         self._widen_rs(noise - self.rs_var)
         if not series.known:
-            series.reset(self.delta, noise + (0.1 * self.rs / light) ** 2)
-        elif series.is_outlier(surprise, noise):
-            self._meet_outlier(surprise, noise, grade, swept)
+            series.reset(self.delta, noise + (0.1 * self.rs / self.light) ** 2)
+        elif series.is_outlier(self.delta - series.delta, noise):
+            self._meet_outlier(self.delta - series.delta, noise, grade, swept)
 
     def _blame_anchor(self, surprise: float, noise: float) -> None:
         """As far as Rs's surprise is noise in the open-circuit sample, T is off with it."""
-        t_var = 1.25 * self.corrections.temperature_noise.value
-        t_var *= t_var
+        t_var = _ANCHOR_NOISE * self.corrections.temperature_noise.value
+        t_var = t_var * t_var - _KNEE_T_VAR
         lever = self.light / self.law.slope
         share = t_var / (noise * lever * lever)
         if share > 0.05:
@@ -277,16 +280,22 @@ class Anchored(Method):
 
     def _sweep(self, scan: "Scan", x: "list[float]", dim: float) -> "Iterator[None]":
         fitter = self.fitter
-        commissioned = self.commissioning.bright == 2 and not self.baseline.ready and self._commission(x[:])
+        commissioned = not self.baseline.ready and self.commissioning.take(self, x[:])
+        if commissioned:
+            self.resume()
+            if self.commissioning.bright == 2:
+                self.reserve = min(self.reserve + 1.0, _RESERVE)  # only the failed tries are paid for
+            if self.baseline.ready:
+                self.curiosity = 0
         yield
-        grade = self._grade(self.sweeps, x, fitter.fit(self.law, x, WITH_BOTH))
+        grade = self.grade(self.sweeps, x, fitter.fit(self.law, x, WITH_BOTH))
         if self.status == OK:
-            self._read_fit(x[TEMP], x[SOURCE], True)
+            self._read_fit(x[SOURCE], True)
             g_var = fitter.kernel.covariance(SHUNT, SHUNT) * self.rms * self.rms
         lost = grade == quality.TOO_HOT
-        if grade in (quality.DOUBTFUL, quality.MISFIT) and x[TEMP] > _LOST_CELLS_HEAT:
+        if grade in (quality.DOUBTFUL, quality.MISFIT) and x[TEMP] > quality.LOST_CELLS_HEAT:
             yield
-            lost = self._lost_cells(x[:])
+            lost = quality.lost_cells(fitter, self.law, x[:])
         if lost or self.status != OK:
             if lost or self.status == MISMATCH:
                 self.status = MISMATCH
@@ -317,43 +326,16 @@ class Anchored(Method):
                 yield
                 yield from self.corrections.learn(fitter, self.law, x, self.g, dim)
 
-    def _lost_cells(self, x: "list[float]") -> bool:
-        fitter = self.fitter
-        fitter.fit(self.law, x, WITH_IDEALITY)
-        smooth = fitter.rms < 0.5 * self.rms
-        return smooth and x[IDEALITY] < _LOST_CELLS_IDEALITY and fitter.rms < 0.007 * x[SOURCE]
-
-    def _commission(self, x: "list[float]") -> bool:
-        fitter, plan = self.fitter, self.commissioning
-        found = fitter.fit(self.law, x, WITH_IDEALITY)
-        grade = self._grade(self.sweeps, x, found)
-        if grade != quality.CLEAN or self.status != OK or fitter.solver.held >> IDEALITY & 1:
-            return False
-        if x[TEMP] > _LOST_CELLS_HEAT and x[IDEALITY] * self.a0 < 0.7 * fitter.rating.explicit_a:
-            return False  # a diode that was shorted from the start is not this module's nature
-        covariance = fitter.kernel.covariance
-        rs_per_a0 = covariance(SERIES, IDEALITY) / covariance(IDEALITY, IDEALITY) / self.a0
-        knee = (fitter.rms**2 - fitter.noise() ** 2) / x[SOURCE] ** 2
-        plan.add(self.a0 * x[IDEALITY], x[SERIES], rs_per_a0, x[SHUNT], dimness(x[SOURCE]), x[TEMP], knee)
-        self.a0 = median(plan.idealities)
-        self.reserve = min(self.reserve + 1.0, _RESERVE)  # only the failed tries are paid for
-        if len(plan.idealities) == commissioning.SWEEPS:
-            self.a0_sd, rs, rs_sd, self.healthy_g, dim, t, self.knee = plan.finish()
-            self.baseline.commission(rs, rs_sd, dim, t)
-            self.curiosity = 0
-        self.resume()
-        return True
-
     def _finish(self, confirming: bool) -> None:
         """Pass the scan on to be judged, and add what is uncertain in the model to the variances."""
-        light, baseline = self.light, self.baseline
+        light = self.light
         self.expected_g = self._full_sun_g * light
-        if baseline.ready and light > JUDGING_LIGHT:
+        if self.baseline.ready and light > JUDGING_LIGHT:
             self._judge(confirming)
         knee = self.knee * self.knee
         square = light * light
-        self.delta_var = self.rs_var + _DOUBT_SHARE * baseline.doubt**2 + _DELTA_PER_KNEE * knee
-        lean = baseline.dim_slope * self.dim  # a true Rs does not follow the light
+        self.delta_var = self.rs_var + _DOUBT_SHARE * self.baseline.doubt**2 + _DELTA_PER_KNEE * knee
+        lean = self.baseline.dim_slope * self.dim  # a true Rs does not follow the light
         self.rs_var += 0.35 * lean * lean + (
             self._rs_doubt if light > JUDGING_LIGHT else self._rs_doubt / square
         )
@@ -367,10 +349,10 @@ class Anchored(Method):
         health.see_shunt(extra + self.shunt.surprise if swept else extra, swept)
         if self.shunt.surprise > 0.75 * LEAST_SHUNT:
             return  # until it is taken into the model, a new shunt reads as series resistance
-        floor = 2.5 * self.sweeps.usual.value
-        wobble = 4.0 * series.scatter.value
-        floor = (floor if floor > wobble else wobble) / self.light
-        doubt = self.baseline.doubt
-        step = (floor if floor > LEAST_STEP else LEAST_STEP) + doubt
-        creep = (floor if floor > LEAST_CREEP else LEAST_CREEP) + doubt + doubt
-        health.see_series(min(series.delta, self._measured) if swept else series.delta, step, creep, swept)
+        health.set_thresholds(self._scatter() / self.light, self.baseline.doubt)
+        health.see_series(self._measured if swept and self._measured < series.delta else series.delta, swept)
+
+    def _scatter(self) -> float:
+        """How far this module's Rs may stray while it is healthy, as a voltage."""
+        shape, noise = 2.5 * self.sweeps.usual.value, 4.0 * self.series.scatter.value
+        return shape if shape > noise else noise

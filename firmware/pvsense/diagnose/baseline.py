@@ -11,6 +11,7 @@ from pvsense.diagnose.filters import ridge
 _BLOCK = 4  # readings averaged first: their noise in T and in Rs has one source, and would fake a slope
 _RECENT_BLOCKS = 50
 _BLOCK_SD = 0.002  # generous, since neighbouring blocks err alike
+_MOST_LEFT = 0.004
 _DIM_SLOPE_SD = 0.008  # what an ideality wrong by a tenth does
 _HEAT_SLOPE_SD = 0.08  # what metal's 0.3 %/K does to a usual Rs
 _LEAST_DIM, _LEAST_HEAT = 0.05, 0.007  # a move smaller than this (2 K) may be noise
@@ -66,6 +67,11 @@ class Baseline:
     def _add_block(self, dim: float, t: float, rs: float) -> None:
         recent, sums = self.recent, self.sums
         x, z, y = dim - recent[0], t - recent[1], rs - recent[2]
+        left = y - self.dim_slope * x - self.heat_slope * z
+        if abs(left) > _MOST_LEFT:  # a step too small for the filter to call one: it is not the weather's
+            left -= _MOST_LEFT if left > 0.0 else -_MOST_LEFT
+            y -= left
+            recent[2] += left
         if self.blocks and (abs(x) > _LEAST_DIM or abs(z) > _LEAST_HEAT):
             sums[0] += x * x
             sums[1] += x * z

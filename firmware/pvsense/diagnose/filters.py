@@ -20,6 +20,10 @@ class Scale:
         self.count = 0
         self._memory = memory
 
+    def restart(self, size: float) -> None:
+        """Forget the past, as if a few values of this size had been seen."""
+        self.value, self.count = size, 3
+
     def add(self, size: float) -> None:
         if size < 0.0:
             size = -size

@@ -4,7 +4,7 @@ from pvsense.diagnose.record import BYPASS_DIODE, LEARNING, OK, SERIES_RESISTANC
 
 # Thresholds, in units of Voc and Isc, where 0.01 of either costs about 1 % of the power.
 LEAST_STEP = 0.004
-LEAST_CREEP = 0.012  # higher, since a healthy module's fitted Rs drifts with the seasons
+_LEAST_CREEP = 0.012  # higher, since a healthy module's fitted Rs drifts with the seasons
 LEAST_SHUNT = 0.025
 
 _RECENT_SCANS = 200.0
@@ -50,6 +50,7 @@ class Health:
         self.shade = Alarm(5, 2, 3)
         self.bypass = Alarm(10, 2, 3)
         self.recent = self.limit = 0.0
+        self.set_thresholds(0.0, 0.0)
         self.lost_volts = False  # what the last distorted sweep or anchor showed
         self.blocked = False  # the last sweep was distorted
 
@@ -79,22 +80,29 @@ class Health:
             self.shade.see(False, swept)
             self.bypass.see(False, swept)
 
-    def see_series(self, delta: float, step: float, creep: float, swept: bool) -> None:
-        """`step` and `creep` are the thresholds. They are a quarter lower while a suspicion lasts."""
+    def see_series(self, delta: float, swept: bool) -> None:
+        """The thresholds are a quarter lower while a suspicion lasts."""
         series = self.series
         if series.on:
-            series.see(delta > self.limit and (delta > creep or delta > self.recent - step), swept)
+            series.see(delta > self.limit and (delta > self.creep or delta > self.recent - self.step), swept)
             if not series.on:
                 self.recent = delta
         else:
-            share = 0.75 if series.seen else 1.0
-            rise = delta - self.recent
-            series.see(delta > share * creep or (rise > share * step and delta + delta > share * step), swept)
+            series.see(self._raised(delta, 0.75 if series.seen else 1.0), swept)
             if series.on:
-                self.limit = min(self.recent + 0.5 * step, 0.6 * creep)
+                self.limit = min(self.recent + 0.5 * self.step, 0.6 * self.creep)
                 self.recent = delta
         if not series.seen or (series.on and not series.calm):
             self.recent += (delta - self.recent) / _RECENT_SCANS
+
+    def _raised(self, delta: float, share: float) -> bool:
+        step = share * self.step
+        return delta + delta > step and (delta - self.recent > step or delta > share * self.creep)
+
+    def set_thresholds(self, floor: float, doubt: float) -> None:
+        """`floor` is what the module's own scatter may reach, and `doubt` the baseline's error."""
+        self.step = (floor if floor > LEAST_STEP else LEAST_STEP) + doubt
+        self.creep = (floor if floor > _LEAST_CREEP else _LEAST_CREEP) + doubt + doubt
 
     def see_shunt(self, extra: float, swept: bool) -> None:
         self.shunt.see(extra > (0.75 * LEAST_SHUNT if self.shunt.seen else LEAST_SHUNT), swept)

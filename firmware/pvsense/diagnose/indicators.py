@@ -21,20 +21,22 @@ _BACK_SHEET_RISE = 0.003  # K per W/m² (Lappalainen et al. 2020, eq. 9)
 def add_estimates(record: "dict[str, Any]", method: "Method", gain: float, kelvin_offset: float) -> None:
     """G, T, Rs and Rsh, with their standard deviations."""
     rating = method.fitter.rating
-    ohms = rating.ohms
     gain *= G_STC
     irradiance = record["irradiance_w_m2"] = method.light * gain
     degrees = record["cell_temp_c"] = method.t * T_STC - ZERO_CELSIUS + kelvin_offset
     record["back_sheet_temp_c"] = degrees - irradiance * _BACK_SHEET_RISE
-    record["rs_ohm"] = (method.rs - rating.cable) * ohms
-    rsh = record["rsh_ohm"] = ohms / method.g
+    record["rs_ohm"] = (method.rs - rating.cable) * rating.ohms
+    record["rsh_ohm"] = rating.ohms / method.g
     record["irradiance_sd_w_m2"] = sqrt(method.light_var) * gain
     record["cell_temp_sd_c"] = sqrt(method.t_var) * T_STC
-    record["rs_sd_ohm"] = record["delta_rs_sd_ohm"] = sqrt(method.rs_var) * ohms
-    # The error is even in 1 / Rsh. The wider side is stated, so that two of these hold the whole interval.
-    share = sqrt(method.g_var) / method.g
-    record["rsh_sd_ohm"] = rsh * share / (1.0 - share - share if share < 0.4 else 0.2)
+    record["rs_sd_ohm"] = record["delta_rs_sd_ohm"] = sqrt(method.rs_var) * rating.ohms
+    record["rsh_sd_ohm"] = _wider_side(sqrt(method.g_var) / method.g) * record["rsh_ohm"]
     record["rmse_a"] = method.rms * rating.amps
+
+
+def _wider_side(share: float) -> float:
+    """Rsh's relative error, from that of 1 / Rsh: two of these hold the whole interval, up to 5·Rsh."""
+    return share / (1.0 - share - share) if share < 0.4 else 2.0
 
 
 def add_indicators(

@@ -45,6 +45,9 @@ def power_peak(source: float, u: float, a: float, rs: float, g: float) -> "tuple
     if source * rs > 0.4 * u:  # so resistive that the peak lies near half of Voc
         diode += source - 0.4 * u / rs
     vd = u + a * log(diode)
+    if g * u > 0.4 * source:  # so leaky that the peak may lie where the diode does not conduct
+        vd = min(vd, source * (0.5 + rs * g) / (g * (1.0 + rs * g)))
+        diode = exp((vd - u) / a)
     for _ in range(20):
         i = source - diode - g * vd
         slope = diode / a + g
@@ -53,7 +56,7 @@ def power_peak(source: float, u: float, a: float, rs: float, g: float) -> "tuple
         share = 1.0 + share if share > -0.9 else 0.1
         diode *= share
         vd += a * log(share)
-        if 0.8 < share < 1.25:
+        if 0.8 < share < 1.25 and (lever > 0.5 * u or 0.99 < share < 1.01):
             break
     i = source - diode - g * vd
     return vd - i * rs, i

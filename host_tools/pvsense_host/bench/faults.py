@@ -136,7 +136,7 @@ def scores(specimens: int, **settings: Any) -> Iterator[pd.DataFrame]:
         panel = Panel(module, seed, mismatch=rng.uniform(0, 0.007))
         volts, amps = 10 ** rng.uniform(-4.2, -2.8, 2)
         sensors = {"volts_sd": volts * module.voc, "amps_sd": amps * module.isc}
-        curves = list(field(panel, 3, 40, seed=seed, **sensors))  # type: ignore[arg-type]
+        curves = list(field(panel, 3, 40, seed=seed, **sensors))
         records = replayed(curves, module, **settings)
         truth = pd.DataFrame([panel.truth(curve.irradiance or 0, curve.temperature or 0) for curve in curves])
         errors = {name: (records[name] - truth[name]) / records[sd] for name, sd in INTERVALS.items()}

@@ -20,7 +20,7 @@ from pvsense_host.readers import ReaderOptions, read_curves, reader_options
 from pvsense_host.recording import read_header
 from pvsense_host.replay.runner import replay
 from pvsense_host.replay.scorecard import Scorecard
-from pvsense_host.replay.setup import open_runtime, read_state, write_state
+from pvsense_host.replay.setup import check_state_path, open_runtime, read_state, write_state
 
 COLUMNS = {
     "estimate": {
@@ -98,8 +98,8 @@ def command(
         raise click.UsageError("Missing option '--module'.")
     if state:
         learnt = read_state(state)
-    if save_state and not save_state.parent.is_dir():
-        raise UserError(f"--save-state: there is no folder {save_state.parent}")
+    if save_state:
+        check_state_path(save_state)
 
     writer = RecordWriter(output_format, COLUMNS, FIELDS)
     scorecard = Scorecard()

@@ -38,6 +38,19 @@ def read_state(path: Path) -> dict[str, Any]:
     return state
 
 
+def check_state_path(path: Path) -> None:
+    """Refuses, before any work is done, a place where `write_state` would fail or destroy something."""
+    if not path.parent.is_dir():
+        raise UserError(f"--save-state: there is no folder {path.parent}")
+    if path.exists() and path.stat().st_size:
+        try:
+            is_state = "units" in read_state(path)
+        except UserError:
+            is_state = False
+        if not is_state:
+            raise UserError(f"--save-state would replace {path}, which is not a saved state")
+
+
 def write_state(path: Path, state: Mapping[str, Any]) -> None:
     """Replaces the file in one step, so that an interruption leaves the old one."""
     partial = path.with_name(path.name + ".partial")
