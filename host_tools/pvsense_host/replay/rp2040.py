@@ -18,6 +18,7 @@ FIRMWARE = ("pvsense.diagnose.estimator",)
 # Runs on the board and answers each line with a line. It collects garbage between scans, outside `fit_ms`,
 # as the firmware does. A record's floats go as their bits, since printing them takes longer than the fit.
 _AGENT = f"""
+room = bytearray(40 * {MAX_SAMPLES})  # for the kernel's longest scan, before imports fragment the heap
 import gc, json, sys, time, uctypes
 from array import array
 from pvsense.diagnose.estimator import Estimator
@@ -29,13 +30,15 @@ scan = Scan()
 estimator = None
 
 def begin(module, settings, state):
-    global estimator
+    global estimator, room
     try:
         estimator = Estimator(Module.from_dict(module), **settings)
         if state is not None:
             estimator.restore(state)
     except (ValueError, TypeError) as error:
         return str(error)
+    room, scan.count = None, {MAX_SAMPLES}
+    estimator.kernel.load(scan, 1.0, 1.0)
     return uctypes.addressof(scan.volts), uctypes.addressof(scan.amps), estimator.settings
 
 def estimate(*fields):

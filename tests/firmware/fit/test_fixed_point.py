@@ -83,7 +83,7 @@ def test_the_checks_do_see_an_overflow():
     kernel = CheckedKernel()
     kernel.load(samples([(1.5, 0.0)] * 5), 1.0, 1.0)
     kernel.start(Law(0.01, 0.5, -3.0, 0.0), [1.0, 1.0, 0.1, 0.01, 1.0, 0.0])
-    kernel._table[7] = 30 * ONE
+    memoryview(kernel._table).cast("i")[7] = 30 * ONE
     with pytest.raises(AssertionError, match="overflows"):
         kernel.evaluate(63)
 

@@ -33,7 +33,9 @@ def run(tmp_path):
             rows = csv.writer(file)
             rows.writerow(["curve", "time", "voltage", "current"])
             for n, samples in enumerate(curves):
-                rows.writerows([f"é{n}", f"2024-05-{1 + n:02}T12:00:00", *s] for s in zip(*samples, strict=True))
+                rows.writerows(
+                    [f"é{n}", f"2024-05-{1 + n:02}T12:00:00", *s] for s in zip(*samples, strict=True)
+                )
         arguments = [tmp_path / "curves.csv", "--module", module, "--runtime", runtime, *flags]
         return CliRunner().invoke(main, ["replay", *map(str, arguments), "--format", "jsonl"])
 

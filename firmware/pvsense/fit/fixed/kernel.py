@@ -23,6 +23,7 @@ _FIRST_CAPACITY = const(52)  # holds the controller's sweep
 _VOLTS = const(7)
 _AMPS = const(8)
 _ROW = const(9)
+_ROW_BYTES = const(36)
 
 # Places in a matrix of `equations`.
 _STEP = const(42)
@@ -75,14 +76,14 @@ class ViperKernel:
         self._work = _zeros("i", MATRIX_WORDS)
         self._spare = _zeros("i", SPARE_WORDS)
         self._count = 0
-        self._table = _zeros("i", _ROW * _FIRST_CAPACITY)
+        self._table = bytearray(_ROW_BYTES * _FIRST_CAPACITY)
 
     def load(self, scan: "Scan", volts: float, amps: float) -> bool:
         if not 2 <= scan.count <= len(scan.volts) or scan.count > 512:  # viper checks no index
             raise ValueError("a kernel takes 2 to 512 samples")
-        if _ROW * scan.count > len(self._table):
-            self._table = self._spare  # let the old one go first
-            self._table = _zeros("i", _ROW * (scan.count + 15 & -16))
+        if _ROW_BYTES * scan.count > len(self._table):
+            self._table = bytearray()  # let the old one go first
+            self._table = bytearray(_ROW_BYTES * (scan.count + 15 & -16))
         if volts != self._units[0] or amps != self._units[1]:
             self._units = (volts, amps)
             self._per_volt[0], self._per_amp[0] = 1.0 / volts, 1.0 / amps
