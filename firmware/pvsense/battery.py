@@ -1,6 +1,6 @@
 """What each type of battery takes, for the settings that the user leaves out."""
 
-from pvsense.config import BATTERIES, ConfigError
+from pvsense.config import ConfigError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -12,6 +12,7 @@ _CHEMISTRIES = {
     "gel": (14.1, 13.6, 10.0, 120, None),
     "lifepo4": (14.2, 13.5, 10.0, 15, 2),
 }
+BATTERIES = tuple(f"{kind}-{volts}v" for kind in sorted(_CHEMISTRIES) for volts in (12, 24, 48))
 
 
 def so_far(config: "dict[str, Any]") -> "dict[str, Any]":

@@ -16,8 +16,11 @@ if TYPE_CHECKING:
 _VMP_SHARE = 0.82  # of Voc: where tracking begins
 _HEADROOM = 1.04  # Voc over the lowest voltage that the buck can reach, for a start to be worth trying
 _DIODE_FLOOR = 0.02
+_SWEEP_MARGIN = 1.015  # for Voc to fall by before the sweep is back at its top
+_MIN_FLOOR_MARGIN = 1.005
 _MAX_FLOOR_MARGIN = 1.065
 _VOC_FRESH_MS = 10_000
+_VOC_STALE_MS = 60_000
 _WEAK_MS = 1000
 _LIMIT_SHOWN_MS = 1500
 _FIRST_RETRY_MS = 2000
@@ -50,7 +53,7 @@ class Controller:
         self._scan_steps: "Iterator[None]" = iter(())
         self.volts = self.amps = self.watts = self.out_volts = self.out_amps = 0.0
         self._voc = self._out_before = self._scan_joules = 0.0
-        self._floor_margin = 1.005
+        self._floor_margin = _MIN_FLOOR_MARGIN
         self._retry_ms = _FIRST_RETRY_MS
         self._wait_ms = self._voc_ms = self._run_ms = self._weak_ms = self._limit_ms = 0
         self._scan_ms = self._second_ms = 0
@@ -167,6 +170,8 @@ class Controller:
         self._voc = self.volts
         self._voc_ms = self._run_ms = self._weak_ms = self._limit_ms = 0
         self._sensors.restart()
+        if not self.resuming:  # what falling light has added to the margin must not stay for ever
+            self._floor_margin = max(self._floor_margin - 0.005, _MIN_FLOOR_MARGIN)
         centre = self.tracker.centre if self.resuming else self.out_volts / (_VMP_SHARE * self._voc)
         self._set_floor()
         self.tracker.restart(min(max(centre, self.floor), self._ceiling()))
@@ -208,7 +213,7 @@ class Controller:
         self.limits.charger.update(ms, self.out_volts)
         self.schedule.advance(ms, self.amps)
         self._voc = max(self._voc, self.volts)
-        self._voc_ms = min(self._voc_ms + ms, _VOC_FRESH_MS)
+        self._voc_ms = min(self._voc_ms + ms, _VOC_STALE_MS)
         self._limit_ms = max(self._limit_ms - ms, 0)
         weak = self.amps < self.envelope.weak_amps
         self._weak_ms = self._weak_ms + ms if weak else max(self._weak_ms - ms, 0)
@@ -241,7 +246,10 @@ class Controller:
         self._arrived = allowed >= wanted
         if limits.room_left < 1:
             self._show(limits.name)
-        elif not self._limit_ms and (self._arrived or self.state != states.STARTING):
+            if self._voc_ms == _VOC_STALE_MS and limits.name != states.OUTPUT_VOLTAGE:
+                self.pause(limits.name)  # no scan measures Voc now, and the limit's gain rests on it
+                return
+        elif self._arrived and not self._limit_ms:
             self.state = states.TRACKING
         if rise < 0 and self.duty <= floor:
             # The duty can shed no more, so only the gate driver can.
@@ -249,7 +257,7 @@ class Controller:
             self._stop(states.BATTERY_FULL if full else limits.name, _FIRST_RETRY_MS)
             return
         self.duty = max(min(wanted, allowed), floor)
-        if self._buffer and self._run_ms > 500 and not self._weak_ms and self.can_scan():
+        if self._buffer and self._arrived and self._run_ms > 500 and not self._weak_ms and self.can_scan():
             evidence = self.schedule.due()
             if evidence:
                 self._scan_steps = self._scan(self._buffer, evidence)
@@ -278,7 +286,7 @@ class Controller:
             yield from self._open_circuit()
             scan.add(self.volts, self.amps)
             floor = self.floor if envelope.synchronous else min(self.out_volts / self._voc, 0.8 * centre)
-            duties = scans.sweep_duties(floor, self._ceiling())
+            duties = scans.sweep_duties(_SWEEP_MARGIN * floor, self._ceiling())
         else:
             duties = self._window.duties(centre, self.floor, self._ceiling())
         for duty in duties + duties[::-1]:

@@ -22,6 +22,8 @@ _AMPS_BAND = 0.03
 _VOLTS_GAIN = 0.5
 _AMPS_GAIN = 0.05
 _SHED = 1.5  # past a limit, back off this many times faster
+_MAX_HASTE = 16
+_VOC_DOUBT = 1.1  # light and heat may have lowered Voc this far since it was measured
 
 
 class Limits:
@@ -43,6 +45,7 @@ class Limits:
         self._trip_out_amps = _TRIP_AMPS * envelope.out_amps
         self._allow(envelope.out_amps)
         self._last_out_volts = 0.0
+        self._haste = 1
 
     def _allow(self, out_amps: float) -> None:
         envelope = self._envelope
@@ -96,9 +99,13 @@ class Limits:
             other = self._slow_gain * (1 - share)
         else:
             # An unshaded curve is nowhere steeper than its chord to open circuit, so the peak allows haste.
-            chord = min(voc / volts - 1, 0.15) if volts > 0.72 * voc or (share > 1 and volts > 1) else 0
+            chord = (
+                min(voc / volts - _VOC_DOUBT, 0.15) if volts > 0.72 * voc or (share > 1 and volts > 1) else 0
+            )
             other = max(self._slow_gain, 0.7 * chord / share) * (1 - share)
-        rise = min(rise, other)
+        rise = min(rise, other * self._haste if share > 1 else other)
+        # Those gains suit the steepest curve, and on a flatter one rising light would outrun them.
+        self._haste = min(2 * self._haste, _MAX_HASTE) if share > 1 + _AMPS_BAND else 1
         if (1 - share) / _AMPS_BAND < self.room_left:
             self.name, self.room_left = name, (1 - share) / _AMPS_BAND
         return min(rise, MAX_RISE) if rise >= 0 else max(_SHED * rise, -MAX_RISE)

@@ -50,13 +50,19 @@ class Result:
 def plain_efficiency(plant: Plant) -> float:
     """Textbook P&O with perfect sensors, which starts at the datasheet's Vmp and never scans."""
     duty = plant.output_volts / plant.panel.module.vmp
+    least, most = plant.output_volts / (1.2 * plant.panel.module.voc), 0.95
     step, before = PLAIN_STEP, 0.0
     while plant.time < plant.weather.duration:
         plant.drive(duty, 0.9 * plant.open_circuit_volts > plant.output_volts)
         plant.advance(plant.time + PLAIN_PERIOD_S)
         watts = plant.panel_volts * plant.panel_amps
-        step = PLAIN_STEP if watts <= 0 else -step if watts < before else step
-        duty, before = min(max(duty * (1 + step), plant.output_volts / plant.panel.module.voc), 0.95), watts
+        if watts <= 0 or duty <= least:
+            step = PLAIN_STEP
+        elif duty >= most:
+            step = -PLAIN_STEP
+        elif watts < before:
+            step = -step
+        duty, before = min(max(duty * (1 + step), least), most), watts
     return plant.harvested_j / plant.available_j
 
 

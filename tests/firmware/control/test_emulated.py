@@ -19,7 +19,7 @@ pins = [machine.Pin(n, machine.Pin.IN) for n in (6, 7, 8, 9, 10)]
 def step(loop, step=Loop.step):
     step(loop)
     if pins[0].value(): raise RuntimeError("injected")
-    while pins[1].value(): pass
+    while pins[1].value(): time.sleep_ms(50)
     if pins[2].value(): machine.soft_reset()
     if pins[3].value(): time.sleep_ms(120)
     if pins[4].value() and apps[0].estimator: apps[0].estimator.steps = lambda scan: bytearray(1 << 20)
@@ -134,7 +134,7 @@ def test_the_limits_hold_from_a_blank_config_on_and_through_the_wrap_of_the_tick
 
         sim.battery.soc = 0.97
         assert rig.run_until(lambda: sim.output_volts > 13, 1)
-        for soc in (0.975, 0.98, 0.985, 0.988, 0.99):
+        for soc in (0.985, 0.99, 0.993, 0.994, 0.995, 0.996):
             sim.battery.soc = soc
             rig.run(0.3)
         assert status(rig)["limit"] == "output_voltage"

@@ -52,6 +52,18 @@ def test_a_cloud_edge_does_not_carry_the_current_far_past_its_limit():
         assert 10 * 0.95 < rig.plant.peak_output_amps < 10 * 1.25
 
 
+@pytest.mark.parametrize(
+    "weather",
+    [Weather([0, 3, 8], [1200, 1200, 400], 25), Weather([0, 3, 130], [1000] * 3, [0, 0, 60])],
+    ids=["dimming", "warming"],
+)
+def test_a_small_current_limit_stays_steady_while_voc_falls(weather):
+    with virtual(weather, config={"battery.max_amps": 2}, quick=True) as rig:
+        seen = watch(rig, weather.duration, lambda: rig.plant.output_amps, 0.2)
+        assert rig.plant.peak_output_amps < 2 * 1.08
+        assert sum(seen) / len(seen) > 2 * 0.85
+
+
 def test_a_sweep_that_finds_more_power_than_the_battery_may_take_is_cut_short():
     with virtual(config={"battery.max_amps": 7}) as rig:
         rig.plant.set_faults(Faults(shade=(0.75,)))

@@ -45,6 +45,14 @@ def test_a_fast_ramp_does_not_drag_it_from_the_peak(light):
         assert efficiency(rig, 7) > 0.998
 
 
+def test_a_sweep_in_fast_falling_light_is_finished():
+    with virtual(Weather([0, 4, 6], [400, 400, 100], 25), quick=True) as rig:
+        rig.run(5.3)
+        rig.app.request("sweep")
+        rig.run(1)
+        assert [record["evidence"] for record in rig.estimates] == ["sweep", "sweep"]
+
+
 def test_shade_is_suspected_and_the_higher_peak_is_found_and_left_again():
     with virtual(steady(400, 30), config={"scan.interval_s": 60}, quick=True) as rig:
         rig.run(25)
