@@ -29,6 +29,8 @@ except ImportError:
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from pvsense.scan import Scan
 
 # ln W against x. Its ends reach so far that the tails need no branch: `where` crashes some builds of ulab.
@@ -37,6 +39,11 @@ _TABLE_Y = np.array([log_omega(x) for x in _TABLE_X])
 
 _WORK_ROWS = 8  # voltage, current and time, then five for a pass; [J r] follows them
 _ROWS = _WORK_ROWS + COUNT + 1
+
+
+def _copy(target: "Any", source: "Any") -> None:
+    """In ulab, `target[:] = source` would make a third array."""
+    memoryview(target)[:] = memoryview(source)
 
 
 class UlabKernel(FloatKernel):
@@ -70,7 +77,7 @@ class UlabKernel(FloatKernel):
             return False
         if not (i[np.argmin(i)] >= MIN_CURRENT and i[np.argmax(i)] <= MAX_CURRENT):
             return False
-        power[:] = v
+        _copy(power, v)
         power *= i
         self.peak = int(np.argmax(power))
         return bool(np.dot(v, i) < 1e9)  # ulab's argmin and argmax pass over a NaN
@@ -84,24 +91,24 @@ class UlabKernel(FloatKernel):
         rows = self._lines
         v, measured, time, i, w, gain, vd, per_u = rows[:_WORK_ROWS]
 
-        i[:] = time  # i starts as the source current
+        _copy(i, time)  # i starts as the source current
         i *= x[DRIFT]
         i += x[SOURCE]
-        vd[:] = i  # vd starts as the argument of omega
+        _copy(vd, i)  # vd starts as the argument of omega
         vd *= rs
         vd += v
         vd *= 1.0 / (a * k)
         vd += log(rs / (a * k)) - u / a
         self._omega(vd, w, gain)
 
-        per_u[:] = v  # i = (source − g·v − diode) / k, with diode = w·a·k / rs
+        _copy(per_u, v)  # i = (source − g·v − diode) / k, with diode = w·a·k / rs
         per_u *= g
         i -= per_u
         i *= 1.0 / k
-        per_u[:] = w
+        _copy(per_u, w)
         per_u *= a / rs
         i -= per_u
-        vd[:] = i
+        _copy(vd, i)
         vd *= rs
         vd += v
         w += 1.0
@@ -113,26 +120,26 @@ class UlabKernel(FloatKernel):
         for place, j in enumerate(used):
             column = rows[_WORK_ROWS + place]
             if j == SOURCE:
-                column[:] = gain
+                _copy(column, gain)
             elif j == SERIES:
-                column[:] = gain
+                _copy(column, gain)
                 column *= -g
                 column -= per_u
                 column *= i
             elif j == SHUNT:
-                column[:] = vd
+                _copy(column, vd)
                 column *= gain
                 column *= -1.0
             elif j == DRIFT:
-                column[:] = time
+                _copy(column, time)
                 column *= gain
             else:
-                column[:] = vd
+                _copy(column, vd)
                 column += t * self._law.u_per_t(t) - u if j == TEMP else -u
                 column *= per_u
                 column *= 1.0 / x[j]
         end = _WORK_ROWS + len(used)
-        rows[end][:] = measured
+        _copy(rows[end], measured)
         rows[end] -= i
         return self._grid[_WORK_ROWS : end + 1]
 
@@ -152,7 +159,7 @@ class UlabKernel(FloatKernel):
         np.exp(guess, out=w)
         x -= guess
         x += 1.0
-        spare[:] = w
+        _copy(spare, w)
         spare += 1.0
         w *= x
         w /= spare

@@ -158,3 +158,20 @@ print(json.dumps([kernel.name, [fit(kernel, *case) for case in {CASES}], {refuse
     assert (name, unloaded) == ("ulab", [None] * 3)
     for result, arguments in zip(results, CASES, strict=True):
         assert_as_float64(result, arguments)
+
+
+def test_a_pass_in_ulab_makes_one_array_of_samples():
+    _, law, x, _ = CASES[0]
+    printed = run_ulab(f"""{PRELUDE}
+import gc
+kernel, used = make_kernel(), []
+for count in (64, 512):
+    kernel.load(scan_from([(n / count, 0.7) for n in range(count)]), 1.0, 1.0)
+    kernel.forget()
+    kernel.start(Law(*{law}), {x})
+    before = gc.mem_alloc()
+    kernel.evaluate(63)
+    used.append(gc.mem_alloc() - before)
+print(used[1] - used[0])
+""")
+    assert int(printed) == pytest.approx(8 * (512 - 64), abs=64)  # what `interp` returns, in float64
