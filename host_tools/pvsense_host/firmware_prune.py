@@ -1,18 +1,17 @@
-"""Leaves out of a board's build the parts of microdot that a server of a few GET routes never runs.
+"""Leaves out of a board's build the parts of microdot that `pvsense.link.net.routes` never runs.
 
-`pvsense.link.net.routes` hands microdot a finished request, with no query, header or body.
+That module hands microdot a finished request, with no query, header or body, and has it write only a head.
 """
 
 import ast
 
-_UNUSED = {
-    "": "MultiDict AsyncBytesIO urldecode urlencode abort redirect send_file",
-    "Microdot": "post put patch delete query before_request after_request after_error_request errorhandler "
-    "mount abort start_server run shutdown handle_request",
-    "Request": "create _parse_urlencoded body stream json form files after_request _safe_readline",
-    "Response": "set_cookie delete_cookie redirect send_file types_map",
-    "URLPattern": "register_type __repr__",
-    "NoCaseDict": "__delitem__ update",
+_USED = {
+    "": "NoCaseDict Request Response URLPattern Microdot MUTED_SOCKET_ERRORS",
+    "Microdot": "__init__ route get find_route default_options_handler",
+    "Request": "__init__ G",
+    "Response": "__init__ complete write",
+    "URLPattern": "__init__ compile match",
+    "NoCaseDict": "__init__ __setitem__ __contains__",
 }
 
 
@@ -26,12 +25,13 @@ def prune(path: str, text: str) -> str:
         if isinstance(node, ast.ClassDef):
             node.body = _kept(node.body, node.name)
         elif isinstance(node, ast.ImportFrom):
-            node.names = [alias for alias in node.names if alias.name not in _UNUSED[""].split()]
+            node.names = [alias for alias in node.names if alias.name in _USED[""].split()]
     return ast.unparse(tree)
 
 
 def _kept(body: list[ast.stmt], owner: str) -> list[ast.stmt]:
-    def name(node: ast.stmt) -> str:
-        return ast.unparse(node.targets[0]) if isinstance(node, ast.Assign) else getattr(node, "name", "")
+    def used(node: ast.stmt) -> bool:
+        name = ast.unparse(node.targets[0]) if isinstance(node, ast.Assign) else getattr(node, "name", "")
+        return isinstance(node, ast.Import | ast.ImportFrom) or name in _USED[owner].split()
 
-    return [node for node in body if name(node) not in _UNUSED.get(owner, "").split()]
+    return list(filter(used, body))

@@ -1,6 +1,6 @@
 """Gives the whole firmware's names the spelling of names that MicroPython already has in its ROM.
 
-A name that is not in the ROM takes about 20 bytes of heap for good, and the firmware has 800. Each is swapped,
+A name that is not in the ROM takes about 20 bytes of heap for good. So each of ours is swapped,
 in every file alike, for a ROM name that the firmware never mentions, and what nothing mentions is left out.
 A name stays if a string, a module's path or code outside the build could mean it, and so do exceptions.
 
@@ -85,8 +85,10 @@ def _port_names(tree: ast.Module) -> Iterator[str]:
 
 
 def _members(tree: ast.Module) -> Iterator[tuple[ast.Module | ast.ClassDef, ast.stmt]]:
-    for owner in (tree, *(node for node in tree.body if isinstance(node, ast.ClassDef))):
-        yield from ((owner, statement) for statement in list(owner.body))
+    for statement in tree.body:
+        yield tree, statement
+        if isinstance(statement, ast.ClassDef):
+            yield from ((statement, member) for member in statement.body)
 
 
 def _defined(tree: ast.Module) -> Iterator[str]:

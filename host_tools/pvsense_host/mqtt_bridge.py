@@ -11,6 +11,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 from pvsense.link.net.publisher import Publisher
@@ -59,7 +60,8 @@ class _Bridge:
             "discovery_prefix": "homeassistant",
             "queue_kb": _QUEUE_KB,
         }
-        self._publisher = Publisher(settings, device, lambda: {"name": name, "mdl": "simulated"}, self._dial)
+        about = {"name": name, "mdl": "simulated"}
+        self._publisher = Publisher(settings, device, about.copy, self._dial, partial(asyncio.sleep, 0))
         self._stamp: dict[str, Any] = {"device": device, "boot": secrets.randbits(29), "seq": -1}
         self._loop = asyncio.SelectorEventLoop()
         self._task = self._loop.create_task(self._publisher.run())

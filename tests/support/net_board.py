@@ -105,7 +105,7 @@ class App:
         self.crashes.append(name + ": " + repr(error))
 
     async def idle(self):
-        pass
+        await asyncio.sleep_ms(0)
 
     async def track(self):
         while True:
@@ -147,6 +147,8 @@ async def main():
     from pvsense.link import net, network
 
     waits = []
+    patched = ["pvsense.link." + name for name in setup["constants"]]
+    net.unload = lambda name, real=net.unload: name in patched or real(name)
 
     def hurried(failures, real=net.backoff_ms):
         waits.append(real(failures))

@@ -1,11 +1,9 @@
 """Joins the Wi-Fi and stays on it, sets the clock, and starts the parts that the config asks for."""
 
-import errno
-import select
-import socket
+import sys
 
 from pvsense.clock import iso
-from pvsense.link.net import Deadline, NetworkError, backoff_ms, describe, lookup, slug
+from pvsense.link.net import NetworkError, backoff_ms, borrow, describe
 from pvsense.ticks import sleep_ms
 
 TYPE_CHECKING = False
@@ -15,17 +13,10 @@ if TYPE_CHECKING:
     from pvsense.app import App
     from pvsense.link.net.publisher import Publisher
 
-_JOIN_MS = 30_000
-_CONNECT_MS = 10_000
 _WATCH_MS = 1000
 _RESYNC_S = 6 * 3600
 # A radio can report a link that carries nothing, so this many failures to reach the broker renew the link.
 _FAILURES_TO_REJOIN = 16
-_JOIN_FAILURES = (
-    ("STAT_WRONG_PASSWORD", "wrong Wi-Fi password"),
-    ("STAT_NO_AP_FOUND", "no access point of that name"),
-    ("STAT_CONNECT_FAIL", "the access point refuses"),
-)
 
 
 class Network:
@@ -51,41 +42,24 @@ class Network:
             "error": (self._address and publisher and publisher.error) or self._error,
         }
 
-    async def keep_joined(self) -> None:
-        import network
+    def _borrow(self, name: str) -> "Any":
+        return borrow(name, self._app.idle)
 
+    async def keep_joined(self) -> None:
         failures = 0
         while True:
             try:
-                radio = await self._join(network)
-                failures = 0
+                radio = await (await self._borrow("connect")).join(self._app, self._config["wifi"])
+                failures, self._error = 0, None
                 await self._stay(radio)
-            except (NetworkError, OSError, RuntimeError) as error:
-                self._error = ("" if isinstance(error, NetworkError) else "Wi-Fi chip: ") + describe(error)
+            except (NetworkError, OSError, RuntimeError, MemoryError) as error:
+                self._error = (
+                    "Wi-Fi chip: " if isinstance(error, (OSError, RuntimeError)) else ""
+                ) + describe(error)
             finally:
                 self._address = self._rssi = None
             await sleep_ms(backoff_ms(failures))
             failures += 1
-
-    async def _join(self, network: "Any") -> "Any":
-        wifi = self._config["wifi"]
-        # Starting the radio loads its firmware, and each command waits for the chip: up to seconds.
-        with self._app.converter_off():
-            if wifi["country"]:
-                network.country(wifi["country"])
-            network.hostname(("pvsense-" + slug(self._app.device).replace("_", "-"))[:32].rstrip("-"))
-            radio = network.WLAN(network.STA_IF)
-            radio.active(True)
-            radio.disconnect()  # an ESP32 refuses to connect while it is still trying
-            radio.connect(wifi["ssid"], wifi["password"])
-        deadline = Deadline(_JOIN_MS, "the access point does not answer")
-        while not radio.isconnected():
-            for name, reason in _JOIN_FAILURES:
-                if radio.status() == getattr(network, name, None):
-                    raise NetworkError(reason)
-            await deadline.pause()
-        self._error = None
-        return radio
 
     async def _stay(self, radio: "Any") -> None:
         clock, time_server, publisher = self._app.clock, self._config["ntp"]["host"], self.publisher
@@ -94,9 +68,9 @@ class Network:
             address, _, _, self._dns = radio.ifconfig()
             if time_server and clock.uptime_s >= sync_at:
                 try:
-                    clock.set(await lookup.unix_time(time_server, self._dns))
+                    clock.set(await (await self._borrow("lookup")).unix_time(time_server, self._dns))
                     sync_at, misses, self._error = clock.uptime_s + _RESYNC_S, 0, None
-                except (NetworkError, OSError, ValueError) as error:
+                except (NetworkError, OSError, ValueError, MemoryError) as error:
                     sync_at, misses = clock.uptime_s + (16 << misses), min(misses + 1, 7)
                     self._error = "NTP: " + describe(error)
             self._address = address  # after the first try for the time, so that waiting records get theirs
@@ -114,32 +88,11 @@ class Network:
             await sleep_ms(_WATCH_MS // 4)
         mqtt = self._config["mqtt"]
         try:
-            self._broker = await lookup.resolve(mqtt["host"], self._dns)
+            self._broker = await (await self._borrow("lookup")).resolve(mqtt["host"], self._dns)
         except (NetworkError, OSError):
             if not self._broker:  # otherwise the address that it last had will do
                 raise
-        plain = socket.socket()
-        try:
-            plain.setblocking(False)
-            try:
-                plain.connect(lookup.endpoint(self._broker, mqtt["port"] or (8883 if mqtt["tls"] else 1883)))
-            except OSError as error:
-                if error.errno != errno.EINPROGRESS:
-                    raise NetworkError("cannot reach the broker: " + describe(error))
-            poll, deadline = select.poll(), Deadline(_CONNECT_MS, "cannot reach the broker: no answer")
-            poll.register(plain, select.POLLOUT)
-            while not poll.poll(0):
-                await deadline.pause()
-            if poll.poll(0)[0][1] != select.POLLOUT:
-                raise NetworkError("cannot reach the broker: connection refused")
-            if mqtt["tls"]:
-                from pvsense.link.net.tls import Secured
-
-                return Secured(plain, mqtt["host"], mqtt["ca_file"], self._app)
-            return plain
-        except BaseException:
-            plain.close()
-            raise
+        return await (await self._borrow("connect")).dial(self._app, mqtt, self._broker)
 
     def about(self) -> "dict[str, str]":
         about, port = (
@@ -165,6 +118,8 @@ class Network:
 def start(app: "App") -> Network:
     """Returns at once. The settings are those of this moment: a change takes a restart."""
     config: "Any" = app.config
+    for name in ("errno", "os", "select", "socket", "struct"):
+        sys.modules[name] = __import__(name)  # or each later import searches the flash for 10 ms first
     link = app.network = Network(app, config)
     if config["mqtt"]["host"] and config["mqtt"]["tls"]:
         from pvsense.link.net.tls import keep_room
@@ -174,7 +129,7 @@ def start(app: "App") -> Network:
     if config["mqtt"]["host"]:
         from pvsense.link.net.publisher import Publisher
 
-        link.publisher = Publisher(config["mqtt"], app.device, link.about, link.dial, link.date)
+        link.publisher = Publisher(config["mqtt"], app.device, link.about, link.dial, app.idle, link.date)
         app.subscribe(link.enqueue)
         app.spawn("mqtt", link.publisher.run)
     if config["http"]["port"]:

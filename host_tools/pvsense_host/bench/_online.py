@@ -1,6 +1,7 @@
 """The whole firmware on the emulated Pico W, tracking a simulated panel, with its network on loopback."""
 
 import json
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from http.client import HTTPConnection
@@ -47,10 +48,23 @@ class OnlineBoard(EmulatedRig):
             raise TimeoutError(f"the emulated board gave no {what}: {self.last_traceback()}")
 
     def free_heap(self) -> int:
-        """After a collection, with the app running. The tunnel's own share counts as used."""
+        """After a collection, with the app running. The tunnel's own code does not count."""
         self._tunnel.heap_wanted = True
         self.until(lambda: not self._tunnel.heap_wanted, "heap figure")
         return self._tunnel.free_heap
+
+    def heap_between_scans(self) -> int:
+        """Once the next scan's record has been delivered and printed."""
+        scans = len(self.estimates)
+        self.until(lambda: len(self.estimates) > scans, "estimate")
+        self.run(0.5)
+        return self.free_heap()
+
+    def cost_of(self, modules: Iterable[str]) -> int:
+        """Stops the app for good. The heap that these modules add when all are loaded at once."""
+        self.emulator.exec("import gc\nfree = lambda: (gc.collect(), gc.mem_free())[1]\nbefore = free()")
+        self.emulator.exec(f"import {', '.join(modules)}")
+        return int(self.emulator.eval("before - free()"))
 
     def get(self, path: str) -> bytes:
         with closing(HTTPConnection("127.0.0.1", self.http_port, timeout=120)) as client:

@@ -31,7 +31,8 @@ def ntp_reply(question: bytes, unix: int | None = None) -> bytes:
 
 def guest_files() -> dict[str, bytes]:
     compiled = compile_source(Path(guest.__file__).read_bytes(), "tunnel.py", "armv6m")
-    return {"tunnel.mpy": compiled, "boot.py": b"import tunnel; tunnel.install()"}
+    boot = b"import asyncio, gc\ngc.collect()\nn = gc.mem_free()\nimport tunnel\ntunnel.install(n)"
+    return {"tunnel.mpy": compiled, "boot.py": boot}
 
 
 class Tunnel:

@@ -89,17 +89,21 @@ class Modules:
         return ("127.0.0.1",) * 4
 
 
-async def _report_heap() -> None:
-    heap: Any = gc
-    link = Socket()
+async def _report_heap(link: Socket, own_bytes: int) -> None:
     while True:
         await asyncio.sleep(0.5)
         if link._ask(HEAP):
-            gc.collect()
-            link._ask(HEAP, heap.mem_free())
+            link._ask(HEAP, _free() + own_bytes)
 
 
-def install() -> "Any":
+def _free() -> int:
+    heap: Any = gc
+    gc.collect()
+    return int(heap.mem_free())
+
+
+def install(free_before: int) -> "Any":
+    """A real radio and its sockets are in ROM, so the heap that this file takes is reported as free."""
     modules: Any = Modules()
     sys.modules["socket"] = sys.modules["network"] = modules
-    return asyncio.create_task(_report_heap())
+    return asyncio.create_task(_report_heap(Socket(), free_before - _free()))

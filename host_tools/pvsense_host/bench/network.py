@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from pvsense_host.bench import NeedsData, _collect_load, _mqtt_clients, verdict
 from pvsense_host.bench._mosquitto import Mosquitto, find, make_certificates
@@ -12,30 +13,45 @@ from pvsense_host.output import print_table
 _FREE_KB = 50
 _STALL_MS = 50
 _WATCHDOG_S = 8
+_BORROWED = ("connect", "lookup", "discovery", "page", "plot", "metrics")
 _HEADINGS = ("", "Measured", "Target", "")
 
 Row = tuple[str, str, str, str]
 
 
-def _heap(label: str, board: OnlineBoard, target: bool = True) -> Row:
-    free = board.free_heap() / 1024
-    judged = (f"≥ {_FREE_KB} KB", verdict(free >= _FREE_KB)) if target else ("", "")
-    return (f"Free heap, {label}", f"{free:.1f} KB", *judged)
+def _heap(label: str, free: int, target: bool = False) -> Row:
+    judged = (f"≥ {_FREE_KB} KB", verdict(free >= _FREE_KB * 1024)) if target else ("", "")
+    return (f"Free heap, {label}", f"{free / 1024:.1f} KB", *judged)
+
+
+def _browse(board: OnlineBoard) -> dict[str, Any]:
+    """Fetches every page, and returns the status."""
+    for path in PATHS:
+        board.get(path)
+    return board.status()
 
 
 def _plain(folder: Path) -> Iterator[Row]:
-    with (
-        Mosquitto(folder) as broker,
-        OnlineBoard({"mqtt.host": "broker.lan", "mqtt.port": broker.port}) as board,
-    ):
-        board.until(lambda: board.estimates, "estimate")
-        for path in PATHS:
-            board.get(path)
-        status = board.status()
-        stall, errors = status["longest_stall_ms"], status["errors"]
-        yield "Errors; MQTT", f"{errors or 'none'}; {status['network']['mqtt']}", "", ""
-        yield "Longest stall of tracking", f"{stall} ms", f"≤ {_STALL_MS} ms", verdict(stall <= _STALL_MS)
-        yield _heap("MQTT and HTTP in use", board)
+    """Ordinary use; then an outage that overflows the queue, with a browser open; then the recovery."""
+    with Mosquitto(folder) as broker:
+        settings = {"mqtt.host": "broker.lan", "mqtt.port": broker.port}
+        with OnlineBoard(settings | {"scan.interval_s": 1, "scan.budget": 0.05}) as board:
+            board.until(lambda: board.estimates, "estimate")
+            _browse(board)
+            yield _heap("between scans, MQTT and HTTP in use", board.heap_between_scans(), target=True)
+            broker.stop()
+            while not (link := _browse(board)["network"])["dropped"]:
+                board.run(8)
+            yield _heap("with the queue full", board.heap_between_scans())
+            yield "Records that the default queue holds", str(link["queued"]), "", ""
+            broker.start()
+            while (status := board.status())["network"]["queued"] > 1:
+                board.run(3)
+            borrowed = board.cost_of("pvsense.link.net." + name for name in _BORROWED)
+    yield "Code loaded only while in use, all at once", f"{borrowed / 1024:.1f} KB", "", ""
+    stall, errors = status["longest_stall_ms"], status["errors"]
+    yield f"Errors in {status['scans']} scans", str(errors or "none"), "none", verdict(not errors)
+    yield "Longest stall of tracking", f"{stall} ms", f"≤ {_STALL_MS} ms", verdict(stall <= _STALL_MS)
 
 
 def _secured(folder: Path) -> Iterator[Row]:
@@ -53,7 +69,7 @@ def _secured(folder: Path) -> Iterator[Row]:
                 f"< {_WATCHDOG_S} s",
                 verdict(step < _WATCHDOG_S),
             )
-            yield _heap("MQTT over TLS", board, target=False)
+            yield _heap("between scans, MQTT over TLS", board.heap_between_scans())
 
 
 def _collect(folder: Path) -> Iterator[Row]:

@@ -72,7 +72,8 @@ def _count(record: dict[str, Any], field: str) -> int:
 def _check_estimate(record: dict[str, Any]) -> None:
     _name(record, "status")
     for field, value in record.items():
-        if value is not None and type(value) not in (int, float) and field.endswith(_UNITS):
+        number = type(value) is float or (type(value) is int and abs(value) < 2**63)
+        if value is not None and not number and field.endswith(_UNITS):
             raise Malformed("a measurement is not a number")
 
 

@@ -1,6 +1,7 @@
 import json
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -58,7 +59,7 @@ MALFORMED = {
     "`status`": [line(status=None)],
     "`time`": [line(time="noon"), line(time=5), line(time="0001-01-01T00:00+14:00")],
     "not finite": [line(rs_ohm=float("nan")), line(rs_ohm=1.25).replace("1.25", "1e999")],
-    "not a number": [line(rs_ohm="low"), line(power_w=[1])],
+    "not a number": [line(rs_ohm="low"), line(power_w=[1]), line(rs_ohm=10**400)],
 }
 
 
@@ -105,3 +106,20 @@ def test_another_kind_of_file_is_refused_untouched(tmp_path):
     with pytest.raises(UserError, match="not a database"), Database.write(path):
         pass
     assert not is_database(path) and path.read_text() == "voltage,current\n1,2\n"
+
+
+def test_a_version_1_database_opens_whole_and_collecting_goes_on_in_it(tmp_path):
+    path = tmp_path / "roof.db"
+    with closing(sqlite3.connect(path)) as connection:
+        connection.executescript(Path(__file__).with_name("version_1.sql").read_text(encoding="utf-8"))
+    old = {"type": "estimate", "v": 1, "device": "süd", "boot": 1, "seq": 2, "time": "2026-06-21T12:00:00Z"}
+    old |= {"status": "ok", "rs_ohm": 0.367, "rsh_ohm": None}
+    with Database.read(path) as database:
+        assert [device[:2] for device in database.devices()] == [("it's", 1), ("süd", 2)]
+        assert list(database.records("süd")) == [old | {"received": 1782043260.5}]
+        assert database.latest("süd", "boot")["time"] == "2026-06-21T12:01:00Z"
+        assert database.malformed() == {"not JSON": 1}
+    with Database.write(path) as database:
+        assert database.client_id == "pvsenseab6c5e2523411f16"
+        tally = database.add([json.dumps(old), json.dumps(old | {"seq": 3})])
+        assert (tally.repeated, tally.stored) == (1, 1)

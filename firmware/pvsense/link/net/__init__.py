@@ -1,8 +1,16 @@
 """The parts behind `link.network`. None calls anything that waits: sockets are polled, with a time limit."""
 
 import random
+import socket
+import sys
 
 from pvsense.ticks import sleep_ms
+from pvsense.unload import unload
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Awaitable, Callable
+    from typing import Any
 
 # In any other state no scans are taken, so the last estimate no longer describes the present.
 MEASURING = ("tracking", "scanning")
@@ -26,6 +34,25 @@ class Deadline:
         self._left_ms -= self._pause_ms
         await sleep_ms(self._pause_ms)
         self._pause_ms = min(50, self._pause_ms + 1 + self._pause_ms // 4)
+
+
+async def borrow(name: str, idle: "Callable[[], Awaitable[None]]") -> "Any":
+    """A module of this package, which stays in the heap only while the caller holds it.
+
+    `idle` waits for a moment at which a piece of work, such as an import, delays nothing else.
+    """
+    name = __name__ + "." + name
+    await idle()
+    __import__(name)
+    module = sys.modules[name]
+    unload(name)
+    await idle()
+    return module
+
+
+def endpoint(address: str, port: int) -> "Any":
+    """The form of an address that this port's sockets take. No server is asked about a dotted address."""
+    return socket.getaddrinfo(address, port)[0][-1]
 
 
 def gather(pieces: "list[bytes]", data: bytes) -> None:

@@ -27,7 +27,6 @@ _HEALTH = ("learning", "ok", "series_resistance", "shunt", "shaded", "bypass_dio
 
 async def message(device_id: str, base_topic: str, about: "dict[str, str]") -> "list[bytes]":
     """The JSON in pieces. `about` holds fields of Home Assistant's `device`, such as `name`."""
-    await sleep_ms(0)
     shared = {
         "dev": dict(about, ids=device_id, mf="pvsense", sw=VERSION),
         "o": {"name": "pvsense", "sw": VERSION},

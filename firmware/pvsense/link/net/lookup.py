@@ -8,7 +8,7 @@ import os
 import socket
 import struct
 
-from pvsense.link.net import Deadline, NetworkError
+from pvsense.link.net import Deadline, NetworkError, endpoint
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -22,11 +22,6 @@ _TRY_MS = 2000
 
 _NTP_TO_UNIX = 2208988800
 _A_RECORD = b"\0\1\0\1"  # type A, class IN
-
-
-def endpoint(address: str, port: int) -> "Any":
-    """The form of an address that this port's sockets take. No server is asked about a dotted address."""
-    return socket.getaddrinfo(address, port)[0][-1]
 
 
 async def _ask(server: "tuple[str, int]", question: bytes, parse: "Callable[[bytes], Any]") -> "Any":

@@ -1,11 +1,10 @@
 """Keeps a connection to the broker, and sends it every record in order, at least once."""
 
-from pvsense.link.net import MEASURING, NetworkError, backoff_ms, describe, slug
+from pvsense.link.net import MEASURING, NetworkError, backoff_ms, borrow, describe, slug
 from pvsense.link.net.mqtt import KEEPALIVE_S, Client
 from pvsense.link.net.outbox import Outbox
 from pvsense.link.records import pieces
 from pvsense.ticks import sleep_ms
-from pvsense.unload import unload
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -21,6 +20,7 @@ class Publisher:
     """`settings` is the config's `mqtt` section, and `dial` opens a connection to that broker.
 
     `finish` sees each record before each attempt to send it. `about` describes the device to Home Assistant.
+    `idle` is awaited before each piece of work.
     """
 
     def __init__(
@@ -29,6 +29,7 @@ class Publisher:
         device: str,
         about: "Callable[[], dict[str, str]]",
         dial: "Callable[[], Awaitable[Any]]",
+        idle: "Callable[[], Awaitable[None]]",
         finish: "Callable[[dict[str, Any]], None] | None" = None,
     ) -> None:
         self.outbox = Outbox(settings["queue_kb"] * 1024)
@@ -39,7 +40,7 @@ class Publisher:
         self._settings = settings
         self._id = slug(device)
         self._base = settings["prefix"] + "/" + self._id
-        self._about, self._dial, self._finish = about, dial, finish
+        self._about, self._dial, self._idle, self._finish = about, dial, idle, finish
         self._in_flight: "dict[str, Any] | None" = None
         self._latest: "dict[str, Any]" = dict.fromkeys(_ESTIMATES + _ALWAYS)
         self._latest_due = False
@@ -105,19 +106,19 @@ class Publisher:
             quiet_ms = 0
 
     async def _send_record(self, client: Client) -> None:
+        await self._idle()
         record = self._in_flight = self._in_flight or self.outbox.take()
         if self._finish:
             self._finish(record)
-        await sleep_ms(0)  # unpacking and printing each take a good part of a control period
+        await self._idle()  # unpacking and printing each take a good part of a control period
         await client.publish(self._base + "/record/" + slug(record["type"]), pieces(record))
         self._in_flight, self.failures = None, 0
 
     async def _announce(self, client: Client) -> None:
         try:
-            from pvsense.link.net import discovery
-
-            unload(discovery.__name__)
-            message = await discovery.message(self._id, self._base, self._about())
+            message = await (await borrow("discovery", self._idle)).message(
+                self._id, self._base, self._about()
+            )
         except MemoryError:
             return  # the records matter more, and the broker has most likely retained an earlier copy
         await client.publish(

@@ -1,41 +1,32 @@
-"""What the web server serves. Every route only reads."""
+"""What the web server serves. Every route only reads.
 
-from microdot import Microdot, Request
+microdot finds the route and writes the head. Its own server and dispatcher are not used: they keep a whole
+request in the heap, wait for ever on a slow client, and hide a handler's failure from the app.
+"""
 
-from pvsense.link.net import gather
-from pvsense.link.records import encode
-from pvsense.link.records import pieces as json_pieces
+from microdot import Microdot, Request, Response
+
+from pvsense.link.net import borrow, gather
+from pvsense.link.records import encode, pieces
 from pvsense.ticks import sleep_ms
-from pvsense.unload import unload
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
     from typing import Any
 
     from pvsense.app import App
 
-_CURVE_POINTS = 24
-_SHOWN_SAMPLES = 96
+    Content = tuple[str, list[bytes]]  # the media type, and the body in pieces
+
+_JSON = "application/json"
 
 
-class _Reply:
+class _Head:
     def __init__(self) -> None:
         self.pieces: "list[bytes]" = []
 
     async def awrite(self, data: bytes) -> None:
         gather(self.pieces, data)
-        await sleep_ms(0)
-
-
-def _served(pieces: "Sequence[bytes]", kind: str = "application/json") -> "Any":
-    length = str(sum(map(len, pieces)))
-    headers = {
-        "Content-Type": kind + "; charset=utf-8",
-        "Content-Length": length,
-        "Cache-Control": "no-store",
-    }
-    return (piece for piece in pieces), headers
 
 
 class Routes:
@@ -43,75 +34,51 @@ class Routes:
         self._app, self._name = app, name
         self._microdot = microdot = Microdot()
         microdot.get("/")(self._page)
-        microdot.get("/page.js")(self._page)
+        microdot.get("/page.js")(self._script)
         microdot.get("/status.json")(self._status)
         microdot.get("/scan.json")(self._scan)
         microdot.get("/metrics")(self._metrics)
 
     async def reply(self, method: str, path: str) -> "list[bytes]":
         """The whole HTTP response."""
-        await sleep_ms(0)
-        reply, request = _Reply(), Request(self._microdot, ("", 0), method, path, "1.0", {})
-        await (await self._microdot.dispatch_request(request)).write(reply)
-        return reply.pieces
+        await self._app.idle()
+        route: "Any" = self._microdot.find_route(Request(self._microdot, ("", 0), method, path, "1.0", {}))[0]
+        await self._app.idle()
+        kind, body = await route() if callable(route) else ("text/plain", [b"Not found"])
+        await self._app.idle()
+        headers = {
+            "Content-Type": kind + "; charset=utf-8",
+            "Content-Length": str(sum(map(len, body))),
+            "Cache-Control": "no-store",
+        }
+        head: "Any" = _Head()
+        response = Response(b"", 200 if callable(route) else 404, headers)
+        response.is_head = True
+        await response.write(head)
+        return head.pieces if method == "HEAD" else head.pieces + body
 
-    async def _page(self, request: Request) -> "Any":
-        from pvsense.link.net import page
+    async def _page(self) -> "Content":
+        return "text/html", list((await borrow("page", self._app.idle)).HTML)
 
-        unload(page.__name__)
-        return (
-            _served(page.HTML, "text/html")
-            if request.path == "/"
-            else _served(page.SCRIPT, "text/javascript")
-        )
+    async def _script(self) -> "Content":
+        return "text/javascript", list((await borrow("page", self._app.idle)).SCRIPT)
 
-    async def _status(self, _: Request) -> "Any":
-        app, record = self._app, self._app.last_record
-        pieces = [encode({"name": self._name})[:-1] + b',"status":'] + json_pieces(app.status())
-        await sleep_ms(0)
-        pieces += [b',"record":'] + (json_pieces(record) if record else [b"null"])
-        return _served(pieces + [b"}"])
+    async def _status(self) -> "Content":
+        status, record = self._app.status(), self._app.last_record
+        await self._app.idle()
+        body = [encode({"name": self._name})[:-1] + b',"status":'] + pieces(status)
+        await self._app.idle()
+        return _JSON, body + [b',"record":'] + (pieces(record) if record else [b"null"]) + [b"}"]
 
-    async def _metrics(self, _: Request) -> "Any":
-        from pvsense.link.net import metrics
+    async def _scan(self) -> "Content":
+        return _JSON, await (await borrow("plot", self._app.idle)).render(self._app)
 
-        unload(metrics.__name__)
-        pieces: "list[bytes]" = []
-        await sleep_ms(0)
-        for text in metrics.render(self._name, self._app.status(), self._app.last_record):
-            gather(pieces, text)
+    async def _metrics(self) -> "Content":
+        status = self._app.status()
+        body: "list[bytes]" = []
+        for text in (await borrow("metrics", self._app.idle)).render(
+            self._name, status, self._app.last_record
+        ):
+            gather(body, text)
             await sleep_ms(0)
-        return _served(pieces, "text/plain; version=0.0.4")
-
-    async def _scan(self, _: Request) -> "Any":
-        app = self._app
-        await app.idle()
-        scan, record, estimator = app.last_scan, app.last_record, app.estimator
-        if not (scan and scan.count and record):
-            return _served((b"null",))
-        volts, amps = scan.volts[: scan.count], scan.amps[: scan.count]
-        about, fit = {key: record.get(key) for key in ("curve", "time", "evidence", "status")}, []
-        if estimator and record["status"] == "ok":
-            low, high = min(volts), max(volts)
-            for step in range(_CURVE_POINTS):
-                at = low + (high - low) * step / (_CURVE_POINTS - 1)
-                current = estimator.fitted_current(at)
-                if current is not None:
-                    fit.append((at, current))
-        # From the last sample back, since that is the one at open circuit.
-        shown = range(len(volts) - 1, -1, -1 - (len(volts) - 1) // _SHOWN_SAMPLES)
-        pieces = [encode(about)[:-1] + b',"samples":[']
-        await _append_points(pieces, ((volts[i], amps[i]) for i in reversed(shown)))
-        pieces.append(b'],"fit":[')
-        await _append_points(pieces, fit)
-        return _served(pieces + [b"]}"])
-
-
-async def _append_points(pieces: "list[bytes]", points: "Any") -> None:
-    comma = b""
-    for point in points:
-        await sleep_ms(0)
-        pair = ("[%.5g,%.5g]" % point).encode()
-        if b"n" not in pair:  # neither nan nor inf
-            gather(pieces, comma + pair)
-            comma = b","
+        return "text/plain; version=0.0.4", body

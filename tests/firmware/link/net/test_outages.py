@@ -11,7 +11,7 @@ from support.network import WIFI_PASSWORD, Responder, scripted_broker, unix_boar
 
 ERROR = "link.status()['error']"
 CONNACK = b"\x20\2\0\0"
-HURRIED = {"net.lookup": {"_TRY_MS": 150}, "net.mqtt": {"_REPLY_MS": 450}, "network": {"_JOIN_MS": 450}}
+HURRIED = {"net.lookup": {"_TRY_MS": 150}, "net.mqtt": {"_REPLY_MS": 450}, "net.connect": {"_JOIN_MS": 450}}
 
 
 def kept_tracking(board):

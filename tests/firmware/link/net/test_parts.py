@@ -1,5 +1,6 @@
 """The queue and the parsers, under CPython."""
 
+import json
 import re
 from collections import deque
 
@@ -24,13 +25,18 @@ values = st.recursive(
 records = st.dictionaries(st.text(max_size=4), values, max_size=8)
 
 
+def spelt(value):
+    """Tells 1 from 1.0 and True, as == does not. A board's dicts keep no order."""
+    return json.dumps(value, sort_keys=True)
+
+
 @given(st.lists(st.none() | records, max_size=20), st.integers(200, 2000))
 def test_outbox_gives_back_the_newest_records_whole_and_in_order_and_counts_the_rest(steps, size):
     outbox, expected = Outbox(size), deque()
     for record in steps:
         if record is None:
             if expected:
-                assert repr(outbox.take()) == repr(expected.popleft())
+                assert spelt(outbox.take()) == spelt(expected.popleft())
             continue
         before = outbox.dropped
         outbox.put(record)
@@ -41,7 +47,7 @@ def test_outbox_gives_back_the_newest_records_whole_and_in_order_and_counts_the_
             for _ in range(outbox.dropped - before):
                 expected.popleft()
         assert outbox.count == len(expected)
-    assert repr([outbox.take() for _ in expected]) == repr(list(expected))
+    assert spelt([outbox.take() for _ in expected]) == spelt(list(expected))
 
 
 def test_outbox_outlives_its_table_of_words():
