@@ -58,10 +58,10 @@ def samples(pairs):
 
 
 def viper_functions(name):
-    """The syntax tree of a file of the viper kernel, and its viper functions."""
+    """The syntax tree of a file of the viper kernel, and its functions."""
     path = Path(importlib.import_module(f"pvsense.fit.fixed.{name}").__file__)
     tree = ast.parse(path.read_text(), path)
-    return tree, [node for node in tree.body if isinstance(node, ast.FunctionDef) and node.decorator_list]
+    return tree, [node for node in tree.body if isinstance(node, ast.FunctionDef)]
 
 
 def _word(value):
@@ -120,7 +120,7 @@ def checked_viper_kernel():
     checked = {}
     for name in (*VIPER_FILES, "kernel"):
         tree, functions = viper_functions(name)
-        for function in functions:
+        for function in functions if name in VIPER_FILES else ():
             _Checks().visit(function)
         module = types.ModuleType(name)
         exec(compile(ast.fix_missing_locations(tree), name, "exec"), vars(module))

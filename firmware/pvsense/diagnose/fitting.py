@@ -64,7 +64,8 @@ class Fitter:
         end = self.kernel.highest
         i = scan.amps[end] / amps
         vd = scan.volts[end] / volts + i * rs
-        log_diode = log(max(source - i - g * vd, 0.003))
+        diode = source - i - g * vd
+        log_diode = log(diode if diode > 0.003 else 0.003)
         t += (vd - u - a * log_diode) / (law.slope - law.bend + law.a0 * log_diode)
         return [source, clamp(t, TEMP), rs, g, 1.0, 0.0]
 
@@ -120,7 +121,9 @@ class Fitter:
         else:
             least = power_limit * most
             chosen = [n for n in range(count) if powers[n] >= least]
-        chosen.append(min([(abs(amps[n]), n) for n in range(count) if volts[n] >= centre])[1])
+        beyond = [n for n in range(count) if volts[n] >= centre]
+        gaps = [abs(amps[n]) for n in beyond]
+        chosen.append(beyond[gaps.index(min(gaps))])
         unit = self.rating.amps
         source, drift, middle = x[SOURCE] * unit, x[DRIFT] * unit, 0.5 * (count - 1)
         lag = x[SERIES] / (law.a0 * x[TEMP] * unit)

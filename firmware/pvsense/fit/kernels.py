@@ -2,6 +2,8 @@
 
 import sys
 
+from pvsense.unload import unload
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from pvsense.fit.fixed.kernel import ViperKernel
@@ -21,6 +23,7 @@ def _build(name: str) -> "Kernel":
             raise ImportError("it needs MicroPython on a 32-bit chip")
         from pvsense.fit.fixed.kernel import ViperKernel
 
+        unload("pvsense.fit.fixed.tables", "pvsense.fit.parameters")
         return ViperKernel()
     if name == "ulab":
         from pvsense.fit.kernel_ulab import UlabKernel

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pvsense.fit import parameters as limits
-from pvsense.fit.fixed import arithmetic
+from pvsense.fit.fixed import arithmetic, tables
 from pvsense.fit.kernel_float import FloatKernel
 from pvsense.fit.solver import Solver
 from pvsense.model.laws import Law, relative_temperature
@@ -90,7 +90,7 @@ def test_the_checks_do_see_an_overflow():
 
 @pytest.mark.parametrize("name", VIPER_FILES)
 def test_no_register_is_an_index(name):
-    for function in viper_functions(name)[1]:
+    for function in (f for f in viper_functions(name)[1] if f.decorator_list):
         stored = [n for n in ast.walk(function) if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)]
         variables = [argument.arg for argument in function.args.args]
         variables += [node.id for node in sorted(stored, key=lambda node: (node.lineno, node.col_offset))]
@@ -110,7 +110,7 @@ def test_reciprocal(d):
 
 @given(st.integers(64, 16 * ONE - 1))
 def test_logarithm(x):
-    assert arithmetic.logarithm(x, arithmetic.POWERS) / ONE == pytest.approx(math.log(x / ONE), abs=2e-7)
+    assert arithmetic.logarithm(x, tables.POWERS) / ONE == pytest.approx(math.log(x / ONE), abs=2e-7)
 
 
 @given(st.floats(-3.9, 3.9), st.floats(0.01, 45_000))

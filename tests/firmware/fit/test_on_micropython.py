@@ -7,7 +7,7 @@ import re
 import pytest
 
 from pvsense.fit import parameters as limits
-from pvsense.fit.fixed import circuit
+from pvsense.fit.fixed import tables
 from pvsense_host import firmware_build
 from pvsense_host.emulator.board import Emulator
 from support.fits import scan_of
@@ -93,9 +93,9 @@ def test_the_float_kernel_takes_the_longest_scan_in_a_boards_heap(board):
 def test_the_chip_computes_the_very_bits_that_the_overflow_tests_check(board, monkeypatch):
     from pvsense.fit.fixed import kernel
 
-    table = board.eval("list(__import__('sys').modules['pvsense.fit.fixed.circuit'].LOG_W)")
-    assert table == pytest.approx(list(circuit.LOG_W), abs=8)  # the board builds it in float32
-    monkeypatch.setattr(kernel, "LOG_W", type(circuit.LOG_W)("i", table))
+    table = board.eval("list(__import__('sys').modules['pvsense.fit.fixed.kernel'].LOG_W)")
+    assert table == pytest.approx(list(tables.LOG_W), abs=8)  # the board builds it in float32
+    monkeypatch.setattr(kernel, "LOG_W", type(tables.LOG_W)("i", table))
     rng = random.Random(1)
 
     def exact(lower, upper):  # in 256ths, which a float holds and the board need not parse

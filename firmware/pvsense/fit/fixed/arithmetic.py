@@ -1,7 +1,6 @@
 """Integer arithmetic, and the way between integers and the bits of a float32."""
 
 import sys
-from array import array
 
 if sys.implementation.name != "micropython":
     from pvsense.fit.fixed.viper_cpython import const, micropython, ptr32
@@ -11,13 +10,6 @@ _LARGEST = const((1 << 30) - 1)
 _LN2_Q26 = const(46516320)
 _LEADING_BIT = const(1 << 23)
 _FRACTION = const((1 << 23) - 1)
-
-# 2 ** (n / 64) in Q28. Whole numbers keep it exact whatever the build's floats.
-POWERS = array("i", [1 << 28] * 65)
-_power = 1 << 40
-for _n in range(1, 65):
-    _power = _power * 1111484524408 >> 40
-    POWERS[_n] = _power + 2048 >> 12
 
 
 @micropython.viper

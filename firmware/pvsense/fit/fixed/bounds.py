@@ -1,6 +1,7 @@
 """Samples and points against their limits, and the step from one point to the next.
 
-A `limits` buffer holds Q26 pairs: the least and the greatest value of each quantity in turn.
+A `limits` buffer holds Q26 pairs: the least and the greatest value of each quantity in turn. That of a point
+goes on with the sizes that govern a step.
 """
 
 import sys
@@ -12,12 +13,15 @@ if sys.implementation.name != "micropython":
 
 _LOW = const(8191)
 _ONE = const(1 << 26)
-_DIM = const(3 << 23)  # `parameters.DIM`
 _SOURCE = const(0)
 _TEMP = const(1)
 _LINEAR = const(0b100001)
 _LINEAR_IF_DIM = const(0b100)
 _COUNT = const(6)
+_SMALL_STEP = const(20)  # places in a point's limits
+_MAX_TEMP_STEP = const(21)
+_AT_BOUND = const(22)
+_DIM = const(23)
 _VOLTS = const(7)
 _AMPS = const(8)
 _ROW_BYTES = const(36)
@@ -72,20 +76,20 @@ def confine(trial: ptr32, limits: ptr32, count: int) -> bool:
 
 
 @micropython.viper
-def blocked(work: ptr32, point: ptr32, limits: ptr32, margin: int) -> int:
+def blocked(work: ptr32, point: ptr32, limits: ptr32) -> int:
     j = 0
     while j < _COUNT:
         step = work[_STEP + j]
-        if step < 0 and point[j] <= limits[j + j] + margin:
+        if step < 0 and point[j] <= limits[j + j] + limits[_AT_BOUND]:
             return 1 << j
-        if step > 0 and point[j] >= limits[j + j + 1] - margin:
+        if step > 0 and point[j] >= limits[j + j + 1] - limits[_AT_BOUND]:
             return 1 << j
         j += 1
     return 0
 
 
 @micropython.viper
-def advance(trial: ptr32, work: ptr32, point: ptr32, limits: ptr32, small: int, max_temp_step: int) -> int:
+def advance(trial: ptr32, work: ptr32, point: ptr32, limits: ptr32) -> int:
     # A step of 4 or more leaves the bounds anyway, so it is halved until it fits: only its direction counts.
     halvings = 0
     j = 0
@@ -101,7 +105,7 @@ def advance(trial: ptr32, work: ptr32, point: ptr32, limits: ptr32, small: int, 
 
     share = _ONE
     largest = 0
-    linear = _LINEAR if point[_SOURCE] >= _DIM else _LINEAR_IF_DIM
+    linear = _LINEAR if point[_SOURCE] >= limits[_DIM] else _LINEAR_IF_DIM
     j = 0
     while j < _COUNT:
         step = work[_STEP + j]
@@ -113,8 +117,8 @@ def advance(trial: ptr32, work: ptr32, point: ptr32, limits: ptr32, small: int, 
             if step < 0:
                 size = 0 - step
                 room = point[j] - limits[j + j]
-            if j == _TEMP and room > max_temp_step:
-                room = max_temp_step
+            if j == _TEMP and room > limits[_MAX_TEMP_STEP]:
+                room = limits[_MAX_TEMP_STEP]
             reach = size >> (linear >> j & 1) * 2
             if reach > largest:
                 largest = reach
@@ -132,7 +136,7 @@ def advance(trial: ptr32, work: ptr32, point: ptr32, limits: ptr32, small: int, 
         j -= 1
         trial[j] = point[j] + (int(multiply(trial[j], share)) if share < _ONE else trial[j])
     confine(trial, limits, _COUNT)  # against rounding
-    largest //= small
+    largest //= limits[_SMALL_STEP]
     if largest > 1000:
         return 1000
     return 1 if largest == 0 and share < _ONE else largest

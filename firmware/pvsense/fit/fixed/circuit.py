@@ -7,15 +7,17 @@ With k = 1 + rs·g, and d the diode's current over k, the single-diode equation 
 so that c·d = W(c·exp z).
 """
 
-import gc
 import sys
-from array import array
 
-from pvsense.fit.fixed.arithmetic import POWERS, logarithm, multiply, reciprocal
-from pvsense.model.lambert import log_omega
+from pvsense.fit.fixed.arithmetic import logarithm, multiply, reciprocal
+from pvsense.fit.fixed.tables import POWERS
 
 if sys.implementation.name != "micropython":
     from pvsense.fit.fixed.viper_cpython import const, micropython, ptr32, uint
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
 
 _LOW = const(8191)
 _ONE = const(1 << 26)
@@ -67,50 +69,43 @@ _G = const(16)
 TERMS = 17
 
 
-def _table() -> "array[int]":
-    """ln W(eˣ) in Q20, at steps of a half from x = −8 to 8, and then sixteen to each doubling of x + 8."""
-    table = array("i", bytes(4 * 129))
-    for index in range(129):
-        octave = max(index // 16 - 1, 0)
-        table[index] = round(log_omega((index - 16 * octave << octave) / 2 - 8) * _ONE_Q20)
-    gc.collect()  # or the code imported next would be strewn among these floats, and fragment the heap
-    return table
+def prepare(terms: "array[int]", trial: "array[int]") -> int:
+    """Fill `terms`. Returns the power of two that the columns of T, Rs and ideality will lack.
+
+    This runs once a pass, so it is bytecode, a third the size of viper. All its integers are below 2³⁰.
+    """
+    k = _ONE + multiply(trial[_SERIES], trial[_SHUNT])
+    terms[_OFFSET] = multiply(trial[_SERIES], trial[_SOURCE]) - multiply(k, _weather(terms, trial))
+    terms[_PER_AK] = reciprocal(multiply(multiply(terms[_A_PER_T], trial[_TEMP]), k), 46)
+    terms[_LN_K] = logarithm(k, POWERS) >> 6
+    per_a = multiply(terms[_PER_AK], k)
+    _resistances(terms, trial, reciprocal(k, 52), multiply(trial[_SERIES], per_a))
+    return _scale(terms, trial, multiply(per_a, k))
 
 
-LOG_W = _table()
-del _table
-
-
-@micropython.viper
-def prepare(terms: ptr32, trial: ptr32) -> int:
-    """Fill `terms`. Returns the power of two that the columns of T, Rs and ideality will lack."""
+def _weather(terms: "array[int]", trial: "array[int]") -> int:
+    """Returns u."""
     t = trial[_TEMP]
-    rs = trial[_SERIES]
-    log_t = int(logarithm(t, POWERS))
-    bent = int(multiply(trial[_BEND], log_t))
-    u = trial[_U0] - trial[_SLOPE] + int(multiply(trial[_SLOPE] - bent, t))
-    terms[_U_PER_T] = trial[_SLOPE] - bent - trial[_BEND]
-    terms[_A_PER_T] = int(multiply(trial[_A0], trial[_IDEALITY]))
-    terms[_A_PER_IDEALITY] = int(multiply(trial[_A0], t))
-    k = _ONE + int(multiply(rs, trial[_SHUNT]))
-    per_k = int(reciprocal(k, 52))
-    terms[_PER_AK] = int(reciprocal(multiply(multiply(terms[_A_PER_T], t), k), 46))
-    per_a = int(multiply(terms[_PER_AK], k))
-    c = int(multiply(rs, per_a))
+    slope = trial[_SLOPE] - multiply(trial[_BEND], logarithm(t, POWERS))
+    terms[_U_PER_T] = slope - trial[_BEND]
+    terms[_A_PER_T] = multiply(trial[_A0], trial[_IDEALITY])
+    terms[_A_PER_IDEALITY] = multiply(trial[_A0], t)
+    return trial[_U0] - trial[_SLOPE] + multiply(slope, t)
 
-    terms[_OFFSET] = int(multiply(rs, trial[_SOURCE])) - int(multiply(k, u))
-    terms[_LN_K] = int(logarithm(k, POWERS)) >> 6
+
+def _resistances(terms: "array[int]", trial: "array[int]", per_k: int, c: int) -> None:
     terms[_C] = c
-    terms[_LN_C] = (int(logarithm(c, POWERS)) >> 6) + _LN64_Q20
+    terms[_LN_C] = (logarithm(c, POWERS) >> 6) + _LN64_Q20
     terms[_Z_LIMIT] = _LN4_Q20 + (c << 2 if c < 250 << 20 else 1000 << 20)
     terms[_PER_K] = per_k
-    terms[_SOURCE_K] = int(multiply(trial[_SOURCE], per_k))
-    terms[_SHUNT_K] = int(multiply(trial[_SHUNT], per_k))
-    terms[_OFFSET_DRIFT] = int(multiply(rs, trial[_DRIFT]))
-    terms[_DRIFT_K] = int(multiply(trial[_DRIFT], per_k))
-    terms[_RS] = rs
+    terms[_SOURCE_K] = multiply(trial[_SOURCE], per_k)
+    terms[_SHUNT_K] = multiply(trial[_SHUNT], per_k)
+    terms[_OFFSET_DRIFT] = multiply(trial[_SERIES], trial[_DRIFT])
+    terms[_DRIFT_K] = multiply(trial[_DRIFT], per_k)
+    terms[_RS] = trial[_SERIES]
 
-    k_per_a = int(multiply(per_a, k))
+
+def _scale(terms: "array[int]", trial: "array[int]", k_per_a: int) -> int:
     power = 0
     while k_per_a >> power >= _ONE_Q20:
         power += 1

@@ -3,11 +3,11 @@
 import sys
 from array import array
 
-from pvsense.fit import parameters
-from pvsense.fit.fixed.arithmetic import POWERS, to_fixed, to_floats
+from pvsense.fit.fixed.arithmetic import to_fixed, to_floats
 from pvsense.fit.fixed.bounds import advance, blocked, confine, copy, survey
-from pvsense.fit.fixed.circuit import LOG_W, TERMS, derivatives, diode, prepare
+from pvsense.fit.fixed.circuit import TERMS, derivatives, diode, prepare
 from pvsense.fit.fixed.equations import MATRIX_WORDS, SPARE_WORDS, accumulate, differences, select, sweep
+from pvsense.fit.fixed.tables import LIMITS, LOG_W, POWERS, SAMPLE_LIMITS
 
 if sys.implementation.name != "micropython":
     from pvsense.fit.fixed.viper_cpython import const
@@ -31,22 +31,8 @@ _COST = const(48)
 _EXPONENT = const(49)
 
 
-def _fixed(value: float) -> int:
-    """Q26, but only the bits that float32 and float64 agree on."""
-    return round(value * (1 << 21)) << 5
-
-
-_SMALL_STEP = _fixed(parameters.SMALL_STEP)
-_MAX_TEMP_STEP = _fixed(parameters.MAX_TEMP_STEP)
-_AT_BOUND = _fixed(parameters.AT_BOUND)
-
-
 def _zeros(kind: str, count: int) -> "array":
     return array(kind, bytes(4 * count))
-
-
-def _limits(lower: "tuple[float, ...]", upper: "tuple[float, ...]") -> "array[int]":
-    return array("i", [_fixed(limit) for pair in zip(lower, upper) for limit in pair])
 
 
 class ViperKernel:
@@ -63,12 +49,6 @@ class ViperKernel:
         self._floats = _zeros("f", 10)
         self._units = (0.0, 0.0)
         self._per_volt, self._per_amp, self._unscaled = (array("f", [1.0]) for _ in range(3))
-        self._sample_limits = _limits(
-            (parameters.MIN_VOLTAGE, parameters.MIN_CURRENT), (parameters.MAX_VOLTAGE, parameters.MAX_CURRENT)
-        )
-        self._limits = _limits(
-            parameters.LOWER + parameters.LAW_LOWER, parameters.UPPER + parameters.LAW_UPPER
-        )
         self._trial = _zeros("i", 10)
         self._point = _zeros("i", 6)
         self._terms = _zeros("i", TERMS)
@@ -92,7 +72,7 @@ class ViperKernel:
         return self._survey(scan.count)
 
     def _survey(self, count: int) -> bool:
-        found = survey(self._table, self._sample_limits, count)
+        found = survey(self._table, SAMPLE_LIMITS, count)
         if found < 0:
             self._count = 0
             return False
@@ -110,7 +90,7 @@ class ViperKernel:
         f[6], f[7] = law.a0, law.u0
         f[8], f[9] = law.slope, law.bend
         to_fixed(f, self._trial, self._unscaled, 10, 0, 1)
-        return confine(self._trial, self._limits, 10) and self._count > 0
+        return confine(self._trial, LIMITS, 10) and self._count > 0
 
     def _pass(self, columns: int) -> int:
         terms, table = self._terms, self._table
@@ -130,10 +110,10 @@ class ViperKernel:
         return sweep(self._work, self._spare, size)
 
     def blocked(self) -> int:
-        return blocked(self._work, self._point, self._limits, _AT_BOUND)
+        return blocked(self._work, self._point, LIMITS)
 
     def advance(self) -> int:
-        return advance(self._trial, self._work, self._point, self._limits, _SMALL_STEP, _MAX_TEMP_STEP)
+        return advance(self._trial, self._work, self._point, LIMITS)
 
     def finish(self, stepped: bool) -> None:
         if not stepped:
