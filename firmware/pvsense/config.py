@@ -14,7 +14,6 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 MASK = "********"
 
-BATTERIES = tuple(f"{kind}-{volts}v" for kind in ("gel", "lead", "lifepo4") for volts in (12, 24, 48))
 _CHECKS = ("pvsense.config_check", "pvsense.schema", "pvsense.battery")
 
 

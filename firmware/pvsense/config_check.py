@@ -3,7 +3,7 @@
 import json
 
 from pvsense import battery, schema
-from pvsense.config import BATTERIES, FORMAT_VERSION, MASK
+from pvsense.config import FORMAT_VERSION, MASK
 from pvsense.model.module import _OPTIONAL, _REQUIRED, Module
 
 TYPE_CHECKING = False
@@ -20,7 +20,7 @@ SETTINGS: "dict[str, tuple[tuple[Any, ...], ...]]" = {
         ("utc_offset_h", 0, "f", -12, 14),
     ),
     "battery": (
-        ("type", None, BATTERIES),
+        ("type", None, battery.BATTERIES),
         ("max_amps", None, "f", 0.05, 200),
         ("charge_volts", None, "f", 0.1, 2000),
         ("float_volts", None, "f", 0.1, 2000),

@@ -1,11 +1,8 @@
 """Finds and checks board files: the bundled ones by name, and a user's own by path."""
 
 import json
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
-
-import click
+from typing import Any
 
 from pvsense import store
 from pvsense.drivers.board_check import validate
@@ -13,7 +10,6 @@ from pvsense_host.errors import UserError
 from pvsense_host.paths import boards_dir
 
 Board = dict[str, Any]
-_Command = TypeVar("_Command", bound=Callable[..., Any])
 
 FILE_NAME = "board.json"
 MAX_FILE_BYTES = 65536
@@ -40,18 +36,6 @@ def load_board(name_or_path: str | Path) -> Board:
         ) from error
     except (ValueError, RecursionError) as error:
         raise UserError(f"{path}: {error}") from error
-
-
-def board_option(default: str | None = None) -> Callable[[_Command], _Command]:
-    """Adds `--board`, which reaches the command loaded. It is required unless it has a default."""
-    presence: dict[str, Any] = {"default": default, "show_default": True} if default else {"required": True}
-    return click.option(
-        "--board",
-        metavar="NAME-or-FILE",
-        callback=lambda _context, _option, value: load_board(value),
-        help=f"One of {', '.join(board_names())}, or your own board file.",
-        **presence,
-    )
 
 
 def device_files(board: Board, config: dict[str, Any] | None = None) -> dict[str, bytes]:

@@ -44,7 +44,6 @@ class Hardware:
     def __init__(self, board: "dict[str, Any]", calibration: "dict[str, Any] | None" = None) -> None:
         self.converter = Converter(board)
         self.volts = self.amps = 0.0
-        self._slew = 0
         _wiring().equip(self, board, calibration)
 
     def set_calibration(self, calibration: "dict[str, Any]") -> None:
@@ -61,13 +60,8 @@ class Hardware:
         before = volts.counts()
         current = amps.counts()
         after = volts.counts()
-        self._slew = after - before
         self.volts = ((before + after) >> 1) * volts.gain + volts.offset
         self.amps = current * amps.gain + amps.offset
-
-    def slew_volts(self) -> float:
-        """How far the panel's voltage moved during the last `read_pv`."""
-        return self._slew * self.pv_volts.gain
 
     def read_out_volts(self) -> float:
         return self.sensors["out_volts"].read()
@@ -93,10 +87,6 @@ class Hardware:
         if not -55 < value < 150:
             raise sensor_error("temp_c", DEAD, f"it reads {value:.0f} °C")
         return value
-
-    def resolution(self, name: str) -> float:
-        """One code of a sensor's converter, in the sensor's unit."""
-        return self.sensors[name].resolution
 
     def led(self, on: bool) -> None:
         if self.led_pin is not None:

@@ -41,12 +41,11 @@ def sensor_error(sensor: str, fault: str, detail: str) -> SensorError:
 class Sensor:
     """The value is `counts() * gain + offset`, with the board's scale and the calibration folded in."""
 
-    def __init__(self, name: str, source: "Input", gain: float, offset: float, resolution: float) -> None:
+    def __init__(self, name: str, source: "Input", gain: float, offset: float) -> None:
         self.name = name
         self.source = source
         self.gain = self.nominal_gain = gain
         self.offset = self.nominal_offset = offset
-        self.resolution = resolution
 
     def counts(self) -> int:
         source = self.source

@@ -87,7 +87,7 @@ def _sensor(name: str, spec: "dict[str, Any]", source: "Input") -> Sensor:
     if name != "temp_c" and zero <= source.low * source.volts_per_count + source.volts_at_zero + 0.01:
         source.low = -(1 << 29)
     gain, offset = source.volts_per_count * scale, (source.volts_at_zero - zero) * scale
-    return Sensor(name, source, gain, offset, abs(source.code_volts * scale))
+    return Sensor(name, source, gain, offset)
 
 
 def _without_wiring(board: "dict[str, Any]") -> "dict[str, Any]":

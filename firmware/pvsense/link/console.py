@@ -61,13 +61,14 @@ class Console:
                 data = await port.receive()
                 if port.session is None:
                     await self.turn()  # each import takes most of a control period
+                    from pvsense import config_keys
                     from pvsense.link import console_line
 
                     await self.turn()
                     from pvsense.link import console_session
 
                     port.session = console_session.Session(self, port)
-                    del console_line, console_session
+                    del config_keys, console_line, console_session
                 await port.session.feed(data)
 
         self.app.spawn(port.name + " out", port.transmit)

@@ -1,5 +1,6 @@
 """One port's conversation: lines in, commands run, replies out as text for a person or JSON for a program."""
 
+import gc
 import json
 import sys
 
@@ -160,6 +161,8 @@ class Session:
             if fault:
                 raise ValueError(fault)
             if name:
+                await self.turn()
+                gc.collect()  # now, or it might come on top of an import
                 await self.turn()
                 module = self._load(name)
                 await self.turn()

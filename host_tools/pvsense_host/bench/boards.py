@@ -9,6 +9,7 @@ from pvsense import store
 from pvsense.config_check import SETTINGS
 from pvsense.model.module import Module
 from pvsense_host.bench import _storage
+from pvsense_host.bench._closed_loop import MODULE
 from pvsense_host.boards import board_names
 from pvsense_host.output import print_table
 from pvsense_host.sim.panel import Faults, Panel
@@ -16,16 +17,6 @@ from pvsense_host.sim.plant import Plant
 from pvsense_host.sim.virtual.rig import VirtualRig
 from pvsense_host.sim.weather import Weather
 
-MODULE = {
-    "name": "60 cells, 258 W",
-    "isc": 8.9,
-    "voc": 37.9,
-    "imp": 8.37,
-    "vmp": 30.8,
-    "alpha_isc": 0.005,
-    "beta_voc": -0.12,
-    "cells_in_series": 60,
-}
 ADDED_OHM = 0.05
 # A scan a second, with the budget raised alike, so that the usual share of scans get an anchor.
 _USUAL = {row[0]: row[1] for row in SETTINGS["scan"]}

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from pvsense import config
+from pvsense.battery import BATTERIES
 from pvsense_host.boards import board_names, load_board
 from pvsense_host.broker import URL_FORM
 from pvsense_host.output import format_option, messages
@@ -14,9 +14,7 @@ from pvsense_host.output import format_option, messages
 @click.command()
 @click.option("--board", metavar="NAME-or-FILE", help=f"One of {', '.join(board_names())}, or a board file.")
 @click.option("--module", metavar="FILE-or-NAME", help="A module file, a PAN file or a name in the CEC list.")
-@click.option(
-    "--battery", type=click.Choice(config.BATTERIES), metavar="TYPE", help=", ".join(config.BATTERIES)
-)
+@click.option("--battery", type=click.Choice(BATTERIES), metavar="TYPE", help=", ".join(BATTERIES))
 @click.option("--battery-amps", type=float, help="The highest charging current that the battery allows.")
 @click.option("--name", help="What to call this panel.")
 @click.option("--wifi", metavar="SSID", help="The password is asked for, or read from PVSENSE_WIFI_PASSWORD.")

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn
 
 from pvsense import VERSION, config
+from pvsense.battery import BATTERIES
 from pvsense_host import firmware_build
 from pvsense_host.boards import FILE_NAME, device_files
 from pvsense_host.errors import UserError
@@ -129,7 +130,7 @@ def battery_advice(chosen: Document) -> str | None:
     except config.ConfigError:
         return (
             "The converter stays off until it knows the battery. Run: pvsense flash --battery TYPE "
-            f"--battery-amps AMPS, where TYPE is one of {', '.join(config.BATTERIES)}"
+            f"--battery-amps AMPS, where TYPE is one of {', '.join(BATTERIES)}"
         )
     return None
 
