@@ -7,7 +7,7 @@ from pvsense.clock import Clock
 from pvsense.control import boot, states
 from pvsense.control.chores import Chores
 from pvsense.control.loop import PERIOD_MS, Loop
-from pvsense.control.memory import Memory
+from pvsense.control.memory import Memory, saving
 from pvsense.ticks import sleep_ms, ticks_add, ticks_diff, ticks_ms
 from pvsense.unload import unload
 
@@ -23,12 +23,15 @@ if TYPE_CHECKING:
     Document = dict[str, Any]
 
 _IDLE_PERIOD_MS = 250
+_EARLY_MS = 15  # into a control period
+_POLL_MS = 3
+_MOST_POLLS = 1000
 
 
 def _setup() -> "Any":
     from pvsense.control import setup
 
-    unload("pvsense.control.setup")
+    unload("pvsense.control.setup", "pvsense.control.envelope")
     return setup
 
 
@@ -144,9 +147,17 @@ class App:
         return self.loop
 
     async def idle(self) -> None:
-        """Wait until the estimator is between scans."""
-        while self.estimating:
-            await sleep_ms(PERIOD_MS)
+        """Wait until a piece of work would come on top of no other, and the estimator is between scans."""
+        await sleep_ms(0)
+        polls = _MOST_POLLS  # a board that is never early must still answer
+        while self.chores.estimating or (
+            polls > 0
+            and self.hardware
+            and self.hardware.converter.enabled
+            and (self.chores.job or self.loop.since_step_ms() > _EARLY_MS)
+        ):
+            polls -= 1
+            await sleep_ms(_POLL_MS)
 
     def apply_config(self, given: "Document") -> bool:
         """Check, save and take up a config. Returns whether part of it waits for a restart."""
@@ -155,22 +166,12 @@ class App:
 
     def save(self) -> None:
         """Write the energy count and what the estimator has learnt."""
-        self.memory.save_energy()
-        self.memory.save_estimator()
-        self.pass_wish()
-
-    def shut_down(self) -> None:
-        """Stop switching for good, and save what is unsaved. This boot has not failed."""
-        self.loop.close()
-        self.ledger.forgive()
-        self.memory.save_energy()
-        self.attempt("chores", self.chores.finish)
-        self.memory.save_estimator(only_if_unsaved=True)
+        saving().everything(self)
 
     def restart(self) -> None:
         """Reset the board into normal mode, after a moment in which a reply can get out."""
         if self._restart_at is None:
-            self.shut_down()
+            saving().shut_down(self)
             self._restart_at = ticks_add(ticks_ms(), 300)
 
     def attempt(self, name: str, function: "Callable[..., Any]", *arguments: "Any") -> "Any":

@@ -92,6 +92,7 @@ def main() -> None:
             import asyncio
 
             from pvsense.app import App
+            from pvsense.control.memory import saving
 
             app = App(store, ledger, watchdog)
             asyncio.run(app.run())
@@ -101,14 +102,14 @@ def main() -> None:
             gate_off()
     except (KeyboardInterrupt, SystemExit):
         if app:
-            app.shut_down()
+            saving().shut_down(app)
         ledger.forgive()
         raise
     except Exception as error:
         show_error(error)
         ledger.blame(error)
         if app:
-            app.memory.save_energy()
+            app.attempt("store", lambda: saving().energy(app))
         if ledger.mode == SAFE:
             return  # Even the console has failed, which leaves the REPL.
     system.reset()

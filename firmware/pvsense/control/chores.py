@@ -3,6 +3,7 @@
 import gc
 
 from pvsense.control import boot, states
+from pvsense.control.memory import saving
 from pvsense.control.scans import CAPACITY
 from pvsense.scan import Scan
 
@@ -107,9 +108,7 @@ class Chores:
         summary = app.estimator and app.estimator.take_summary()
         if summary:
             yield
-            with app.loop:
-                app.attempt("store", app.store.append_day, summary)
-                app.save()
+            saving().everything(app, summary)
             yield from self._publish(self._stamp(summary))
 
     def _keep_house(self, second: int) -> "Iterator[None]":

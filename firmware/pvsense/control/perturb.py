@@ -23,7 +23,8 @@ class Tracker:
         self._noise = 0.0
         self._dither = _MIN_DITHER
         self._side = 1
-        self._first = self._middle = 0.0
+        self._first = self._middle = self._offset = self.duty = 0.0
+        self._phase = self._elapsed = self._middle_at = 0
         self.restart(0.0)
 
     def restart(self, centre: float) -> None:
@@ -55,12 +56,10 @@ class Tracker:
         self._phase += 1
 
     def _begin(self) -> None:
-        self._phase: int = 0
-        self._elapsed: int = 0
-        self._middle_at: int = 0
+        self._phase = self._elapsed = self._middle_at = 0
         self._side = -self._side
         self._offset = self._side * max(self.centre * self._dither, self._duty_step)
-        self.duty: float = self.centre + self._offset
+        self.duty = self.centre + self._offset
 
     def _move(self, last: float) -> None:
         outer = self._first + (last - self._first) * self._middle_at / max(self._elapsed, 1)

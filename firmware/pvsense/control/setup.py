@@ -5,6 +5,7 @@ from pvsense.control import boot
 from pvsense.control.controller import Controller
 from pvsense.control.energy import EnergyMeter
 from pvsense.control.envelope import Envelope
+from pvsense.control.memory import saving
 from pvsense.drivers import board as boards
 from pvsense.drivers import system
 from pvsense.drivers.converter import FULL_DUTY
@@ -143,7 +144,7 @@ def apply_config(app: "App", given: "Document") -> bool:
     app.attempt("chores", app.chores.finish)
     app.config = new
     if not old or old["module"] != new["module"] or old["estimator"] != new["estimator"]:
-        app.memory.save_estimator(only_if_unsaved=True)
+        saving().estimator(app)
         build_estimator(app)
     _build_controller(app)
     if not old:

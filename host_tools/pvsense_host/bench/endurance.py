@@ -115,4 +115,4 @@ def run() -> None:
             verdict(change >= -scatter),
         ),
     ]
-    print_table("Endurance", ("", "Measured", "Target", ""), rows + stalls)
+    print_table("Endurance", ("", "Measured", "Target", ""), [*rows, *stalls])

@@ -94,7 +94,10 @@ def run() -> None:
         rows.append((f"Interpolated Pmp, {name}, worst, %", 100 * power))
     errors = np.array(_datasheet_errors())
     rows.append(
-        (f"Of {len(errors)} CEC modules, % with Isc, Voc and Pmp within 0.5 %", 100 * np.mean(errors < 0.005))
+        (
+            f"Of {len(errors)} CEC modules, % with Isc, Voc and Pmp within 0.5 %",
+            100 * float(np.mean(errors < 0.005)),
+        )
     )
     print_table("The simulator, at 100 to 1,400 W/m² and −40 to 90 °C", ("Figure", "Value"), rows)
     headings = ("Runtime", "Seconds", "Tracking %", "Simulated seconds per CPU second")

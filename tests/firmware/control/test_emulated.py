@@ -85,6 +85,10 @@ def test_one_board_survives_each_fault_with_its_gate_disabled():
             assert stops_within(rig, seconds), (sensor, fault)
             rig.sensors.fail(sensor, None)
             assert switching(rig)
+        rig.plant.connect_battery(False)
+        assert stops_within(rig, 0.06)
+        rig.plant.connect_battery(True)
+        assert switching(rig)
         rig.sensors.fail("pv_volts", "stuck")
         assert stops_within(rig, 1.5)
         rig.sensors.fail("pv_volts", None)
@@ -140,6 +144,8 @@ def test_the_limits_hold_from_a_blank_config_on_and_through_the_wrap_of_the_tick
         assert status(rig)["limit"] == "output_voltage"
         assert sim.output_volts == pytest.approx(14.4, abs=0.12)
         sim.battery.soc = 0.5
+        rig.run(0.2)
+        assert rig.run_until(lambda: sim.output_amps > 7, 8)
 
         sim.board_temp_c = sim.ambient_c = 85
         assert stops_within(rig, 1.1)
@@ -148,8 +154,9 @@ def test_the_limits_hold_from_a_blank_config_on_and_through_the_wrap_of_the_tick
         assert rig.run_until(lambda: sim.output_amps > 7, 8)
 
         sim.connect_battery(False)
-        assert stops_within(rig, 0.06)
+        assert stops_within(rig, 1.2)  # from a current limit, the output does not leap
         rig.run(1.5)
+        assert sim.peak_output_volts < 14.4 * 1.025
         assert status(rig)["state"] == "no_battery"
         assert (rig.resets, sim.harm) == (0, [])
 
