@@ -221,13 +221,14 @@ class Anchored(Method):
     def _blame_anchor(self, surprise: float, noise: float) -> None:
         """As far as Rs's surprise is noise in the open-circuit sample, T is off with it."""
         t_var = _ANCHOR_NOISE * self.corrections.temperature_noise.value
-        t_var = t_var * t_var - _KNEE_T_VAR
+        t_var *= t_var
         lever = self.light / self.law.slope
-        share = t_var / (noise * lever * lever)
+        share = (t_var - _KNEE_T_VAR) / (noise * lever * lever)
         if share > 0.05:
             share = share if share < 0.9 else 0.9
             self.t -= share * lever * surprise
-            self.t_var = t_var * (1.1 - share)
+            t_var *= 1.0 - share
+        self.t_var += 0.5 * t_var
 
     def _meet_outlier(self, surprise: float, noise: float, grade: int, swept: bool) -> None:
         size = abs(surprise) * self.light
