@@ -6,7 +6,6 @@ from pvsense.diagnose.history import History
 from pvsense.diagnose.indicators import add_estimates, add_indicators
 from pvsense.diagnose.record import BLANK, LEARNING, LOW_LIGHT, METHODS, NO_FIT, OK, TOO_FEW_POINTS
 from pvsense.diagnose.slopes import add_slopes
-from pvsense.fit.kernels import make_kernel
 from pvsense.model.diode import current
 from pvsense.model.laws import T_STC, Rating
 from pvsense.scan import ANCHOR, SWEEP, WINDOW
@@ -45,8 +44,9 @@ class Estimator:
         kernel: "str | None" = None,
     ) -> None:
         from pvsense.diagnose import inputs
+        from pvsense.fit.kernels import make_kernel
 
-        unload("pvsense.diagnose.inputs")
+        unload("pvsense.diagnose.inputs", "pvsense.fit.kernels")
         self.settings: "dict[str, Any]" = {
             "method": method,
             "power_limit": power_limit,
