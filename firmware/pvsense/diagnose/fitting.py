@@ -4,7 +4,7 @@ from math import exp, log, sqrt
 
 from pvsense.fit.parameters import DRIFT, IDEALITY, LOWER, SERIES, SHUNT, SOURCE, TEMP, UPPER
 from pvsense.fit.solver import BUDGET, PASS_WORK, Solver
-from pvsense.scan import ANCHOR, WINDOW, Scan
+from pvsense.scan import ANCHOR, SWEEP, WINDOW, Scan
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -14,6 +14,9 @@ if TYPE_CHECKING:
 
 MIN_SAMPLES = 5
 _WARM_WORK = 16
+_IDEALITY_WORK = 19  # such a fit is never a scan's only one
+_SPARE_WORK = 20
+_FAR_SERIES = 0.04  # of Voc
 
 WEATHER = 1 << SOURCE | 1 << TEMP
 WITH_SERIES = WEATHER | 1 << SERIES
@@ -75,9 +78,24 @@ class Fitter:
         After True, the kernel has the covariance of all of `free`, even where a bound held some.
         """
         self.solver.begin(free | self.drift, watched)
-        found = self._descend(law, x, _WARM_WORK) or self._restart(law, x)
+        if self.scan.evidence == SWEEP and free != WEATHER:
+            self._aim_series(law, x)
+        if free == WITH_IDEALITY:
+            found = self._descend(law, x, _IDEALITY_WORK)
+        else:
+            found = self._descend(law, x, _WARM_WORK) or self._restart(law, x)
         self._take_rms(self.solver.read(x), _PARAMETER_COUNT[free])
         return found and (not self.solver.held or self.kernel.solve(self.solver.free) >= 0.0)
+
+    def _aim_series(self, law: "Law", x: "list[float]") -> None:
+        """If the model passes far from the peak, put it through there by Rs. Open circuit has settled T."""
+        source, u, a, rs, g = circuit(law, x)
+        i = self.scan.amps[self.kernel.peak] / self.rating.amps
+        v = self.scan.volts[self.kernel.peak] / self.rating.volts
+        diode = source - i - g * u
+        wanted = (u + a * log(max(diode, 0.02 * source)) - v) / max(i, 0.01)
+        if abs(wanted - rs) * i > _FAR_SERIES:
+            x[SERIES] = clamp(wanted, SERIES)
 
     def _descend(self, law: "Law", x: "list[float]", most: int) -> bool:
         """Even when the budget is spent, a fit gets one pass."""
@@ -98,6 +116,10 @@ class Fitter:
     def _take_rms(self, cost: float, parameters: int) -> None:
         freedom = self.scan.count - parameters - (self.drift > 0)
         self.rms = sqrt(cost / (freedom if freedom > 0 else 1)) + 1e-6
+
+    def has_time(self) -> bool:
+        """Whether the fits of this scan have left enough of the budget for work that can be done without."""
+        return self._work >= _SPARE_WORK
 
     def noise(self) -> float:
         """The part of the residual that changes from one sample to the next, which a shape does not."""

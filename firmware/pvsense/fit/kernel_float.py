@@ -160,10 +160,10 @@ class FloatKernel:
                 return 1 << j
         return 0
 
-    def advance(self) -> int:
+    def advance(self) -> bool:
         """Put the trial point a step on, or less if a bound or `MAX_TEMP_STEP` is in the way.
 
-        Returns the size of the whole step in `SMALL_STEP`s, up to 1000; at least 1 if it was cut short.
+        False if the step was whole and small, so that the trial point needs no pass to check it.
         """
         share = MAX_TEMP_STEP / max(abs(self.step[TEMP]), MAX_TEMP_STEP)
         for j, step in enumerate(self.step):
@@ -172,7 +172,7 @@ class FloatKernel:
         self._trial = _bounded([x + share * step for x, step in zip(self._point, self.step)])
         linear = LINEAR if self._point[SOURCE] >= DIM else LINEAR_IF_DIM
         size = max(abs(step) / (4 if linear >> j & 1 else 1) for j, step in enumerate(self.step))
-        return int(min(1000.0, size / SMALL_STEP)) or int(share < 1.0)
+        return size >= SMALL_STEP or share < 1.0
 
     def finish(self, stepped: bool) -> None:
         """Into `result`: the best point or the one a step on, followed by its sum of squares."""

@@ -6,7 +6,7 @@ Functions on a warm fit's path keep their arguments, variables and stack within 
 a larger frame from the heap, and in a fragmented one the search costs as much as ten calls.
 """
 
-from pvsense.fit.parameters import COUNT, SOURCE, TEMP, UNIT_DAMPING
+from pvsense.fit.parameters import COUNT, UNIT_DAMPING
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,17 +15,12 @@ if TYPE_CHECKING:
 
 # Work is counted in small solves, which take half as long as a pass over a window's samples.
 PASS_WORK = 2
-BUDGET = 38
+BUDGET = 34
 
 _FIRST_DAMPING = UNIT_DAMPING - 13
 _LAST_DAMPING = UNIT_DAMPING + 7
 _DAMPING_RISE = 5
 _DAMPING_FALL = 7
-
-# Far from the answer, the resistances would be thrown about to make up for G and T, so those two go first.
-_WEATHER = 1 << SOURCE | 1 << TEMP
-_WILD_STEP = 35
-_WEATHER_FAR = 10
 
 
 class Solver:
@@ -72,7 +67,7 @@ class Solver:
 
     def _iterate(self, free: int) -> bool:
         kernel = self.kernel
-        damping, leap, lost = 0, True, free & ~_WEATHER
+        damping, leap = 0, True
         while self.work + PASS_WORK < self._budget:
             self.work += PASS_WORK
             if kernel.evaluate(self._columns):
@@ -83,25 +78,15 @@ class Solver:
                 damping = max(damping + _DAMPING_RISE, _FIRST_DAMPING)
             if damping > _LAST_DAMPING:
                 return False
-            size = kernel.advance()
             # A small step is taken without another pass, unless it is damping that keeps it small.
-            if not size and damping <= _FIRST_DAMPING:
+            if not kernel.advance() and damping <= _FIRST_DAMPING:
                 return True
-            if lost and size >= _WILD_STEP:
-                if self._far(free & _WEATHER, damping):
-                    continue
-                lost = 0
-                self._step(free, damping)
-                kernel.advance()
             # In a window, T and the resistances trade off along a curved valley. A whole step lands near the
             # answer but up the valley's side, and damping would crawl. So one is taken even if it fits worse.
             if leap and self.work + 2 * PASS_WORK < self._budget:
                 leap = False
                 kernel.forget()
         return False
-
-    def _far(self, free: int, damping: int) -> bool:
-        return self._step(free, damping) and self.kernel.advance() >= _WEATHER_FAR
 
     def _step(self, free: int, damping: int) -> bool:
         """Solve, holding each parameter that sits at a bound and is pushed past it."""

@@ -78,7 +78,8 @@ def test_a_parameter_pushed_past_its_bound_is_held_there(solver):
 def test_a_start_at_25_degrees_finds_any_temperature(solver, power_limit, t):
     truth = [0.8, t, 0.08, 0.012, 1.0, 0.0]
     scan = scan_of(truth, power_limit=power_limit)
-    assert fitted(solver, scan, [0.8, 1.0, 0.1, 0.01, 1.0, 0.0], FOUR) == pytest.approx(truth, abs=3e-4)
+    x = fitted(solver, scan, [0.8, 1.0, 0.1, 0.01, 1.0, 0.0], FOUR, budget=50)
+    assert x == pytest.approx(truth, abs=3e-4)
 
 
 def test_a_start_outside_the_bounds_is_moved_onto_them(solver):

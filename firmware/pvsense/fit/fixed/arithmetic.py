@@ -81,16 +81,17 @@ def to_fixed(floats: ptr32, fixed: ptr32, scale: ptr32, n: int, start: int, apar
 
 
 @micropython.viper
-def to_floats(floats: ptr32, words: ptr32, start: int, n: int, apart: int) -> object:
-    """`n` words from `start` on, as floats, which stay finite.
+def to_floats(floats: ptr32, words: ptr32, start: int, n: int, paired: int) -> object:
+    """`n` numbers from word `start` on, as floats, which stay finite.
 
-    Each word's power of two lies `apart` words further on. With `apart` 0 they are Q26.
+    With `paired` 1 each is a mantissa and a power of two, and with 0 it is Q26.
     """
     while n:
         n -= 1
-        word = words[start + n]
+        at = start + (n << paired)
+        word = words[at]
         if word:
-            exponent = 29 + 126 + (words[start + n + apart] if apart else -26)
+            exponent = 29 + 126 + (words[at + 1] if paired else -26)
             sign = word >> 31
             word = (word ^ sign) - sign
             if word >> 30:

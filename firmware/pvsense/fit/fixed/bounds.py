@@ -25,8 +25,8 @@ _DIM = const(23)
 _VOLTS = const(7)
 _AMPS = const(8)
 _ROW_BYTES = const(36)
-_STEP = const(42)  # the last row of a matrix of `equations`, and its exponents
-_STEP_EXPONENT = const(91)
+_STEP = const(84)  # the word where the last row of a matrix of `equations` begins
+_STEP_EXPONENT = const(85)
 
 
 @micropython.viper
@@ -79,7 +79,7 @@ def confine(trial: ptr32, limits: ptr32, count: int) -> bool:
 def blocked(work: ptr32, point: ptr32, limits: ptr32) -> int:
     j = 0
     while j < _COUNT:
-        step = work[_STEP + j]
+        step = work[_STEP + j + j]
         if step < 0 and point[j] <= limits[j + j] + limits[_AT_BOUND]:
             return 1 << j
         if step > 0 and point[j] >= limits[j + j + 1] - limits[_AT_BOUND]:
@@ -89,28 +89,28 @@ def blocked(work: ptr32, point: ptr32, limits: ptr32) -> int:
 
 
 @micropython.viper
-def advance(trial: ptr32, work: ptr32, point: ptr32, limits: ptr32) -> int:
+def advance(trial: ptr32, work: ptr32, point: ptr32, limits: ptr32) -> bool:
     # A step of 4 or more leaves the bounds anyway, so it is halved until it fits: only its direction counts.
     halvings = 0
     j = 0
     while j < _COUNT:
-        size = work[_STEP + j]
+        size = work[_STEP + j + j]
         if size:
             size ^= size >> 31
-            shift = halvings - 26 - work[_STEP_EXPONENT + j]
+            shift = halvings - 26 - work[_STEP_EXPONENT + j + j]
             while shift < 3 and (shift < -27 or size >> 28 + shift):
                 shift += 1
                 halvings += 1
         j += 1
 
     share = _ONE
-    largest = 0
+    large = False
     linear = _LINEAR if point[_SOURCE] >= limits[_DIM] else _LINEAR_IF_DIM
     j = 0
     while j < _COUNT:
-        step = work[_STEP + j]
+        step = work[_STEP + j + j]
         if step:
-            shift = halvings - 26 - work[_STEP_EXPONENT + j]
+            shift = halvings - 26 - work[_STEP_EXPONENT + j + j]
             step = step << 0 - shift if shift < 0 else step >> shift if shift < 31 else 0
             size = step
             room = limits[j + j + 1] - point[j]
@@ -119,9 +119,8 @@ def advance(trial: ptr32, work: ptr32, point: ptr32, limits: ptr32) -> int:
                 room = point[j] - limits[j + j]
             if j == _TEMP and room > limits[_MAX_TEMP_STEP]:
                 room = limits[_MAX_TEMP_STEP]
-            reach = size >> (linear >> j & 1) * 2
-            if reach > largest:
-                largest = reach
+            if size >> (linear >> j & 1) * 2 >= limits[_SMALL_STEP]:
+                large = True
             if size > room:
                 while size < 1 << 26:
                     size <<= 1
@@ -136,10 +135,7 @@ def advance(trial: ptr32, work: ptr32, point: ptr32, limits: ptr32) -> int:
         j -= 1
         trial[j] = point[j] + (int(multiply(trial[j], share)) if share < _ONE else trial[j])
     confine(trial, limits, _COUNT)  # against rounding
-    largest //= limits[_SMALL_STEP]
-    if largest > 1000:
-        return 1000
-    return 1 if largest == 0 and share < _ONE else largest
+    return large or share < _ONE
 
 
 @micropython.viper

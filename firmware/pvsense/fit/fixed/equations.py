@@ -1,7 +1,7 @@
 """The normal equations, and their solution.
 
-Their entries span too many octaves for one scale, so each is a mantissa and, `_EXPONENT` words on, a power
-of two. A matrix is the lower triangle of [J r]ᵀ[J r], with entry (j, m) at word 7·j + m.
+Their entries span too many octaves for one scale, so each is two words: a mantissa and a power of two. A
+matrix is the lower triangle of [J r]ᵀ[J r], with (j, m) as its entry 7·j + m.
 """
 
 import sys
@@ -16,8 +16,8 @@ _SIZE = const(7)
 _RESIDUAL = const(6)
 _ROW_BYTES = const(36)
 _FOUR_ROWS = const(144)
-_COST = const(48)
-_EXPONENT = const(49)
+_STEP = const(84)  # the words where the last row, and its last entry, begin
+_COST = const(96)
 _NOTHING = const(-4000)  # the exponent of zero
 _NOISE = const(8)  # a pivot's mantissa that is no more than rounding
 _UNIT_DAMPING = const(24)
@@ -25,10 +25,9 @@ _SCALED_COLUMNS = const(0b10110)  # T, Rs and ideality; see `circuit.prepare`
 _POWERS = const(98)
 MATRIX_WORDS = 105
 
-# Where `spare` keeps the list of rows in use, the pivot's column, and that column over the pivot.
-_COLUMN = const(7)
-_COLUMN_EXPONENT = const(14)
-SPARE_WORDS = 21
+# `spare` has three words for each row j in use: 8·j, and the row's entry in the pivot's column.
+_ITEM_BYTES = const(12)
+SPARE_WORDS = 22
 
 
 @micropython.viper
@@ -83,14 +82,15 @@ def accumulate(first: ptr32, second: ptr32, count: int, normal: ptr32, columns: 
                     exponent = normal[_POWERS + j] + normal[_POWERS + m] + 2 + drop
                     if j == _RESIDUAL and normal[_COST] >= 0:
                         limit = normal[_COST] + (normal[_COST] >> 10)
-                        shift = exponent - normal[_COST + _EXPONENT]
+                        shift = exponent - normal[_COST + 1]
                         if shift > 30 or (
                             shift > -31
                             and (total > limit >> shift if shift > 0 else total >> 0 - shift > limit)
                         ):
                             return False
-                    normal[_SIZE * m + j] = total
-                    normal[_SIZE * m + j + _EXPONENT] = exponent
+                    first = ptr32(uint(normal) + (_SIZE * m + j << 3))
+                    first[0] = total
+                    first[1] = exponent
                 m += 1
         j -= 1
     return True
@@ -100,95 +100,101 @@ def accumulate(first: ptr32, second: ptr32, count: int, normal: ptr32, columns: 
 def select(work: ptr32, normal: ptr32, spare: ptr32, free: int, damping: int) -> int:
     """Copy the equations of the set `free` into `work`, damped; list their rows, and return how many."""
     free |= 1 << _RESIDUAL
-    size = 0
-    j = 0
+    size = j = 0
     while j < _SIZE:
-        work[_SIZE * _RESIDUAL + j] = 0
+        work[_STEP + j + j] = 0
         if free >> j & 1:
-            spare[size] = j
+            spare[3 * size] = j << 3
             size += 1
             n = 0
             while n < size:
-                at = _SIZE * j + spare[n]
-                work[at] = normal[at]
-                work[at + _EXPONENT] = normal[at + _EXPONENT]
+                at = 8 * _SIZE * j + spare[3 * n]
+                source = ptr32(uint(normal) + at)
+                entry = ptr32(uint(work) + at)
+                entry[0] = source[0]
+                entry[1] = source[1]
                 n += 1
             if damping and j != _RESIDUAL:
                 shift = _UNIT_DAMPING - damping
                 if shift < 0:
                     shift = 0 - shift
-                    work[at + _EXPONENT] = work[at + _EXPONENT] + shift
-                work[at] = work[at] + (work[at] >> shift) >> 1
-                work[at + _EXPONENT] = work[at + _EXPONENT] + 1
+                    entry[1] = entry[1] + shift
+                entry[0] = entry[0] + (entry[0] >> shift) >> 1
+                entry[1] = entry[1] + 1
         j += 1
+    spare[3 * size] = _SIZE << 3  # ends the list
     return size
 
 
 @micropython.viper
-def sweep(work: ptr32, spare: ptr32, size: int) -> bool:
-    """Gauss-Jordan on what `select` chose; False if it is singular.
+def sweep(entry: ptr32, item: ptr32, size: int) -> bool:
+    """Gauss-Jordan on what `select` chose; False if it is singular. The pointers come at `work` and `spare`.
 
     It leaves −(JᵀJ)⁻¹ where JᵀJ was, the step in the last row, and in the corner the cost after the step.
     """
+    work = uint(entry)
+    spare = uint(item)
     turn = 0
     while turn < size - 1:
-        k = spare[turn]
-        if work[(_SIZE + 1) * k] <= _NOISE:
+        pivot = ptr32(spare + _ITEM_BYTES * turn)
+        k = pivot[0]
+        diagonal = ptr32(work + (_SIZE + 1) * k)
+        if diagonal[0] <= _NOISE:
             return False
         p = 0
         while p < size:
-            j = spare[p]
-            at = _SIZE * j + k if j > k else _SIZE * k + j
-            a = work[at]
-            exponent = work[at + _EXPONENT]
-            if a:
-                while (a ^ a >> 31) >> 28:
-                    a >>= 1
-                    exponent += 1
-                while not (a ^ a >> 31) >> 27:
-                    a <<= 1
-                    exponent -= 1
-            else:
-                exponent = _NOTHING
-            spare[_COLUMN + p] = a
-            spare[_COLUMN_EXPONENT + p] = exponent
+            item = ptr32(spare + _ITEM_BYTES * p)
+            j = item[0]
+            entry = ptr32(work + (_SIZE * j + k if j > k else _SIZE * k + j))
+            a = entry[0]
+            top = a ^ a >> 31 | 1
+            up = 0
+            while not top >> 27:
+                top <<= 4
+                up += 4
+            while not top >> 30:
+                top <<= 1
+                up += 1
+            item[1] = a << up >> 3
+            item[2] = entry[1] + 3 - up if a else _NOTHING
             p += 1
-        inverse = int(reciprocal(spare[_COLUMN + turn], 55))
-        inverse_exponent = -55 - spare[_COLUMN_EXPONENT + turn]
-        work[(_SIZE + 1) * k] = 0 - inverse
-        work[(_SIZE + 1) * k + _EXPONENT] = inverse_exponent
+        inverse = int(reciprocal(pivot[1], 55))
+        diagonal[0] = 0 - inverse
+        diagonal[1] = -55 - pivot[2]
 
         p = 0
         while p < size:
             if p != turn:
-                j = spare[p]
-                a = spare[_COLUMN + p]
+                item = ptr32(spare + _ITEM_BYTES * p)
+                j = item[0]
+                a = item[1]
                 b = inverse
                 a = (a >> 14) * (b >> 14) + ((a >> 14) * (b & _LOW) + (a & _LOW) * (b >> 14) >> 14) + 1
-                factor_exponent = spare[_COLUMN_EXPONENT + p] + inverse_exponent + 28
-                at = _SIZE * j + k if j > k else _SIZE * k + j
-                work[at] = a
-                work[at + _EXPONENT] = factor_exponent
+                entry = ptr32(work + (_SIZE * j + k if j > k else _SIZE * k + j))
+                entry[0] = a
+                entry[1] = item[2] + diagonal[1] + 28
                 high = a >> 14
                 low = a & _LOW
-                q = 0
-                while q <= p:
-                    if q != turn:
-                        b = spare[_COLUMN + q]
-                        b = high * (b >> 14) + (high * (b & _LOW) + low * (b >> 14) >> 14) + 1
-                        exponent = factor_exponent + spare[_COLUMN_EXPONENT + q] + 28
-                        at = _SIZE * j + spare[q]
-                        shift = work[at + _EXPONENT] - exponent
+                exponent = entry[1] + 28
+                row = work + _SIZE * j
+                item = ptr32(spare)
+                while item[0] <= j:
+                    if item[0] != k:
+                        entry = ptr32(row + item[0])
+                        b = item[1] >> 14
+                        b = high * b + (high * (item[1] & _LOW) + low * b >> 14) + 1
+                        shift = entry[1] - exponent - item[2]
                         if shift < 0:
-                            work[at] = (work[at] >> 0 - shift) - b if shift > -31 else 0 - b
-                            work[at + _EXPONENT] = exponent
+                            entry[0] = (entry[0] >> 0 - shift) - b if shift > -31 else 0 - b
+                            entry[1] = exponent + item[2]
                         elif shift < 31:
-                            work[at] = work[at] - (b >> shift)
-                    q += 1
+                            entry[0] = entry[0] - (b >> shift)
+                    item = ptr32(uint(item) + _ITEM_BYTES)
             p += 1
         turn += 1
-    if work[_COST] < 0:
-        work[_COST] = 0
+    entry = ptr32(work + 4 * _COST)
+    if entry[0] < 0:
+        entry[0] = 0
     return True
 
 

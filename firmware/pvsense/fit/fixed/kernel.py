@@ -28,7 +28,8 @@ _ROW_BYTES = const(36)
 # Places in a matrix of `equations`.
 _STEP = const(42)
 _COST = const(48)
-_EXPONENT = const(49)
+_ENTRIES = const(49)
+_COST_WORD = const(96)
 
 
 def _zeros(kind: str, count: int) -> "array":
@@ -43,7 +44,7 @@ class ViperKernel:
     def __init__(self) -> None:
         self.peak = self.lowest = self.highest = 0
         self.result = _zeros("f", 7)
-        self._solution = _zeros("f", 49)  # the last solve's matrix, as floats
+        self._solution = _zeros("f", _ENTRIES)  # the last solve's matrix, as floats
         self.step = memoryview(self._solution)[_STEP:_COST]
         self._cost = memoryview(self.result)[6:]
         self._floats = _zeros("f", 10)
@@ -81,7 +82,7 @@ class ViperKernel:
         return True
 
     def forget(self) -> None:
-        self._normal[_COST] = -1
+        self._normal[_COST_WORD] = -1
 
     def start(self, law: "Law", x: "list[float]") -> bool:
         f = self._floats
@@ -112,20 +113,20 @@ class ViperKernel:
     def blocked(self) -> int:
         return blocked(self._work, self._point, LIMITS)
 
-    def advance(self) -> int:
+    def advance(self) -> bool:
         return advance(self._trial, self._work, self._point, LIMITS)
 
     def finish(self, stepped: bool) -> None:
         if not stepped:
             copy(self._trial, self._point, 6)
         to_floats(self.result, self._trial, 0, 6, 0)
-        to_floats(self._cost, self._work if stepped else self._normal, _COST, 1, _EXPONENT)
-        to_floats(self._solution, self._work, 0, _EXPONENT, _EXPONENT)
+        to_floats(self._cost, self._work if stepped else self._normal, _COST_WORD, 1, 1)
+        to_floats(self._solution, self._work, 0, _ENTRIES, 1)
 
     def solve(self, free: int, damping: int = 0) -> float:
         if not self.eliminate(free, damping or 0):
             return -1.0
-        to_floats(self._solution, self._work, 0, _EXPONENT, _EXPONENT)
+        to_floats(self._solution, self._work, 0, _ENTRIES, 1)
         return self._solution[_COST]
 
     def roughness(self, count: int) -> float:
@@ -133,9 +134,9 @@ class ViperKernel:
             raise ValueError("roughness needs from two samples to all")
         self._pass(0)
         differences(self._table, self._count, count - 1)
-        self._work[_COST] = -1
+        self._work[_COST_WORD] = -1
         accumulate(self._table, self._table, self._count, self._work, 0, 0)
-        to_floats(self._floats, self._work, _COST, 1, _EXPONENT)
+        to_floats(self._floats, self._work, _COST_WORD, 1, 1)
         return self._floats[0]
 
     def covariance(self, j: int, m: int) -> float:
