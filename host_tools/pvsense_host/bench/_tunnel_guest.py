@@ -6,6 +6,10 @@ import io
 import sys
 from array import array
 
+if sys.implementation.name == "micropython":
+    import machine
+    import uctypes
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
@@ -21,9 +25,6 @@ class Socket(io.IOBase):
         self._call[1] = self._ask(OPEN) if handle is None else handle
 
     def _ask(self, operation: int, number: int = 0, buffer: "Any" = b"") -> "Any":
-        import machine
-        import uctypes
-
         call = self._call
         call[0], call[2], call[3] = operation, number or len(buffer), uctypes.addressof(buffer)
         machine.mem32[DOORBELL] = uctypes.addressof(call)

@@ -13,7 +13,7 @@ from pvsense_host.output import print_table
 _FREE_KB = 50
 _STALL_MS = 50
 _WATCHDOG_S = 8
-_BORROWED = ("connect", "lookup", "discovery", "page", "plot", "metrics")
+_BORROWED = ("connect", "lookup", "discovery", "routes", "page", "plot", "metrics")
 _HEADINGS = ("", "Measured", "Target", "")
 
 Row = tuple[str, str, str, str]

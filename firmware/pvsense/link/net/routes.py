@@ -1,4 +1,4 @@
-"""What the web server serves. Every route only reads.
+"""What the web server serves. Every route only reads. Loaded only while in use.
 
 microdot finds the route and writes the head. Its own server and dispatcher are not used: they keep a whole
 request in the heap, wait for ever on a slow client, and hide a handler's failure from the app.
@@ -57,6 +57,11 @@ class Routes:
         await response.write(head)
         return head.pieces if method == "HEAD" else head.pieces + body
 
+    async def _report(self) -> "dict[str, Any]":
+        __import__("pvsense.control.status")  # as a piece of its own; `status` unloads it again
+        await self._app.idle()
+        return self._app.status()
+
     async def _page(self) -> "Content":
         return "text/html", list((await borrow("page", self._app.idle)).HTML)
 
@@ -64,7 +69,7 @@ class Routes:
         return "text/javascript", list((await borrow("page", self._app.idle)).SCRIPT)
 
     async def _status(self) -> "Content":
-        status, record = self._app.status(), self._app.last_record
+        status, record = await self._report(), self._app.last_record
         await self._app.idle()
         body = [encode({"name": self._name})[:-1] + b',"status":'] + pieces(status)
         await self._app.idle()
@@ -74,7 +79,7 @@ class Routes:
         return _JSON, await (await borrow("plot", self._app.idle)).render(self._app)
 
     async def _metrics(self) -> "Content":
-        status = self._app.status()
+        status = await self._report()
         body: "list[bytes]" = []
         for text in (await borrow("metrics", self._app.idle)).render(
             self._name, status, self._app.last_record

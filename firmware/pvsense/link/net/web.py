@@ -2,8 +2,9 @@
 
 import asyncio
 
-from pvsense.link.net import Deadline, NetworkError
-from pvsense.link.net.routes import Routes
+import microdot  # noqa: F401  # too large to load for each request, as `routes` is
+
+from pvsense.link.net import Deadline, NetworkError, borrow
 from pvsense.ticks import sleep_ms
 
 TYPE_CHECKING = False
@@ -47,10 +48,9 @@ async def _send(pieces: "list[bytes]", writer: "Any") -> None:
 
 class Server:
     def __init__(self, app: "App", name: str, port: int) -> None:
-        self._app, self._port = app, port
+        self._app, self._name, self._port = app, name, port
         self._clients = 0
         self._replying = False
-        self._routes = Routes(app, name)
 
     async def run(self) -> None:
         server = await asyncio.start_server(self._serve, _LISTEN, self._port)
@@ -70,6 +70,10 @@ class Server:
             writer.close()
             await writer.wait_closed()
 
+    async def _reply(self, method: str, path: str) -> "Any":
+        routes = await borrow("routes", self._app.idle)
+        return await routes.Routes(self._app, self._name).reply(method, path)
+
     async def _answer(self, line: "bytes | None", reader: "Any", writer: "Any") -> None:
         words = line.decode().split() if line and max(line) < 128 else ()
         if len(words) != 3 or words[0] not in ("GET", "HEAD"):
@@ -83,7 +87,7 @@ class Server:
             await deadline.pause()
         self._replying = True
         try:
-            pieces = await self._routes.reply(words[0], words[1].split("?")[0])
+            pieces = await self._reply(words[0], words[1].split("?")[0])
             try:
                 await asyncio.wait_for(_send(pieces, writer), _REQUEST_S)
                 await asyncio.wait_for(reader.read(1), _HANG_UP_S)

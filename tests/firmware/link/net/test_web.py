@@ -1,7 +1,6 @@
 """The board's web server on unix MicroPython, with plain sockets, promtool and a browser as its clients."""
 
 import json
-import os
 import re
 import socket
 import subprocess
@@ -10,6 +9,7 @@ from http.client import HTTPConnection
 import pytest
 
 from pvsense_host.bench._mosquitto import find, free_port, wait_for
+from support.browser import chromium
 from support.network import needs, unix_board
 
 NAME = '<img src=x> "a\\b" =1+1 屋根'
@@ -133,15 +133,15 @@ def test_client_that_never_hangs_up_delays_the_next_but_does_not_lock_it_out(boa
         assert answers(board)
 
 
-def test_browser_draws_the_scan_and_keeps_the_name_as_text(board, tmp_path):
-    needs("chromium")
-    argv = [find("chromium"), "--headless", "--disable-gpu", "--disable-quic", "--no-first-run"]
-    argv += ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-    argv += ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", f"--user-data-dir={tmp_path}"]
-    argv += ["--no-sandbox"] if os.geteuid() == 0 else []
-    argv += ["--window-size=375,812", "--virtual-time-budget=3000", "--dump-dom"]
-    url = f"http://127.0.0.1:{board.http_port}/"
-    page = subprocess.run([*argv, url], capture_output=True, encoding="utf-8", timeout=180).stdout
+def test_phone_shows_the_scan_and_keeps_the_name_as_text(board):
+    with chromium() as browser:
+        screen = {"width": 360, "height": 800, "deviceScaleFactor": 1, "mobile": True}
+        browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+        browser.get(f"http://127.0.0.1:{board.http_port}/")
+        wait_for(lambda: "<polyline" in browser.page_source, "the plot")
+        page = browser.page_source
+        assert browser.execute_script("return document.documentElement.scrollWidth") == 360
+        assert browser.get_log("browser") == []
     assert '<h1 id="title">&lt;img src=x&gt; "a\\b" =1+1 屋根</h1>' in page
     assert all(f">{text}<" in page for text in ("Healthy", "813 W/m²", "47.3 °C", "367 mΩ", "123.5 kWh"))
     assert page.count("<circle") == 33

@@ -1,0 +1,36 @@
+"""The whole firmware, as `pvsense flash` builds it, on the emulated Pico W with its network on loopback."""
+
+import json
+
+from pvsense_host.bench._mosquitto import Mosquitto
+from pvsense_host.bench._online import PATHS, OnlineBoard
+from pvsense_host.sim.emulated import EmulatedRig
+from support.closed_loop import plant
+from support.network import Listener, needs
+
+
+def test_board_scans_publishes_and_serves_with_fifty_kilobytes_to_spare(tmp_path):
+    needs("mosquitto")
+    with Mosquitto(tmp_path) as broker, Listener(broker) as listener:
+        settings = {"mqtt.host": "broker.lan", "mqtt.port": broker.port, "mqtt.password": "broker-secret"}
+        with OnlineBoard(settings | {"mqtt.user": "me", "scan.interval_s": 4, "scan.budget": 0.05}) as board:
+            board.until(lambda: board.estimates, "estimate")
+            replies = {path: board.get(path) for path in PATHS}
+            assert board.get("/absent") == b"Not found"
+            free, status = board.heap_between_scans(), board.status()
+        assert listener.objects("pvsense/+/record/estimate", 2)[:2] == board.estimates[:2]
+        assert len(listener.objects("homeassistant/device/+/config")[0]["cmps"]) == 9
+    assert (status["errors"], status["network"]["error"], board.resets) == ({}, None, 0)
+    assert len(json.loads(replies["/scan.json"])["fit"]) == 24
+    assert b"\npvsense_irradiance_watts_per_square_meter 8" in replies["/metrics"]
+    said = [*replies.values(), board.usb_text.encode(), *(message.payload for message in listener.heard)]
+    assert b"secret" not in b"".join(said)
+    assert free >= 50 * 1024
+
+
+def test_board_without_wifi_loads_nothing_of_the_network():
+    with EmulatedRig(plant()) as rig:
+        assert rig.run_until(lambda: rig.records, 20)
+        loaded = rig.emulator.eval("list(__import__('sys').modules)")
+    assert "pvsense.link.console" in loaded
+    assert not [name for name in loaded if name.startswith(("pvsense.link.net", "microdot"))]
