@@ -76,6 +76,13 @@ class Plant:
         """The power at the true global MPP."""
         return self._surface.pmp
 
+    def available_w_at(self, seconds: float) -> float:
+        """The same at another time of the weather."""
+        self._surface.expose(*self.weather.at(seconds), self.weather.start_hour + seconds / 3600)
+        watts = self._surface.pmp
+        self._expose()
+        return watts
+
     @property
     def open_circuit_volts(self) -> float:
         return self._surface.voc

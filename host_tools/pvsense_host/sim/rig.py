@@ -27,6 +27,8 @@ _SIGNALS = {
 # Sensors see the plant as it was up to this long ago: just after the converter was driven, and later.
 _SETTLING_HOLD_US, _SETTLED_HOLD_US = 50, 4000
 _SETTLING_US = 15_000
+# From outside, a scan is a run of readings that follow each other faster than control steps do.
+_SCAN_GAP_US, _SHORTEST_SCAN_US = 18_000, 60_000
 
 
 class Rig(abc.ABC):
@@ -35,7 +37,8 @@ class Rig(abc.ABC):
     `board` is a name, a path or board data, and None picks one that suits the module. It sets the plant's
     converter. `config` is merged into a config that suits the plant, and None leaves the board without one.
     `files` go on the flash last. `noise` scales the sensors' noise, and `tolerance` their gain and offset
-    errors. `records` gathers the board's JSON lines, and `truths` the `truth` as each line began.
+    errors. `records` gathers the board's JSON lines, and `truths` the `truth` as each line began, or
+    for an estimate, in the middle of its scan.
     """
 
     def __init__(
@@ -50,7 +53,8 @@ class Rig(abc.ABC):
         tolerance: float = 0.0,
     ) -> None:
         self.plant = plant
-        self._held_until = self._settled_at = self._watched_at = 0
+        self._held_until = self._settled_at = self._watched_at = self._burst_at = 0
+        self._scan_at: int | None = None
         self.longest_unwatched_us = 0  # with the gate enabled, between two looks at the battery
         self.board = choose_board(board, plant)
         converter = self.board["converter"]
@@ -112,12 +116,13 @@ class Rig(abc.ABC):
         found = re.findall(r"Traceback \(most recent call last\):\r?\n(?: .*\n)*.*", self.usb_text)
         return found[-1].replace("\r", "") if found else None
 
-    def truth(self) -> dict[str, Any]:
-        """The panel's true values now, under the estimate record's names, and `time_s`."""
+    def truth(self, ago_s: float = 0.0) -> dict[str, Any]:
+        """The panel's true values, under the estimate record's names, and `time_s`."""
         plant = self.plant
         plant.advance(self.now)
-        true = plant.panel.truth(plant.irradiance, plant.cell_temp_c)
-        return {"time_s": plant.weather_time, **true, "pmp_w": plant.available_w}
+        seconds = max(plant.weather_time - ago_s, 0.0)
+        true = plant.panel.truth(*plant.weather.at(seconds))
+        return {"time_s": seconds, **true, "pmp_w": plant.available_w_at(seconds)}
 
     def run(self, seconds: float) -> None:
         self._run(seconds)
@@ -175,9 +180,13 @@ class Rig(abc.ABC):
         return getattr(self.plant, _SIGNALS[name])
 
     def _watch(self, now: int) -> None:
-        if self.plant.enabled and now - self._watched_at > self.longest_unwatched_us:
-            self.longest_unwatched_us = now - self._watched_at
-        self._watched_at = now
+        gap, self._watched_at = now - self._watched_at, now
+        if self.plant.enabled and gap > self.longest_unwatched_us:
+            self.longest_unwatched_us = gap
+        if gap > _SCAN_GAP_US:
+            self._burst_at = now
+        elif now - self._burst_at > _SHORTEST_SCAN_US:
+            self._scan_at = (self._burst_at + now) // 2
 
     def _drive(self, duty: float, enabled: bool) -> None:
         plant = self.plant
@@ -208,4 +217,8 @@ class Rig(abc.ABC):
 
     def _keep(self, record: dict[str, Any]) -> None:
         self.records.append(record)
-        self.truths.append(self._line_truth)
+        if record["type"] == "estimate" and self._scan_at is not None:
+            self.truths.append(self.truth(self.now - self._scan_at / 1e6))
+            self._scan_at = None
+        else:
+            self.truths.append(self._line_truth)

@@ -85,6 +85,7 @@ def test_one_board_survives_each_fault_with_its_gate_disabled():
             assert stops_within(rig, seconds), (sensor, fault)
             rig.sensors.fail(sensor, None)
             assert switching(rig)
+        rig.run(0.4)
         rig.plant.connect_battery(False)
         assert stops_within(rig, 0.06)
         rig.plant.connect_battery(True)

@@ -185,4 +185,5 @@ def test_the_simulated_world_imports_none_of_the_estimator():
     assert [name for name in printed.split() if name.startswith("pvsense.")] == [
         "pvsense.model",
         "pvsense.model.module",
+        "pvsense.unload",
     ]

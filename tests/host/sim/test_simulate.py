@@ -48,6 +48,15 @@ def test_a_weather_file_gives_estimates_beside_its_truth(simulate, tmp_path):
     assert (summary["duration_s"], summary["harm"], summary["resets"]) == (180, 0, 0)
 
 
+def test_the_truth_beside_an_estimate_is_that_of_its_scan_not_of_its_printing(simulate, tmp_path):
+    (tmp_path / "ramp.csv").write_text("time,irradiance,temperature\n0,200,30\n8,1000,30\n")
+    flags = "--set scan.interval_s=1 --set scan.budget=0.05 --format jsonl"
+    estimates, _ = records(simulate("--weather", tmp_path / "ramp.csv", *flags.split(), module=SIXTY_CELL))
+    errors = [r["irradiance_w_m2"] - r["true_irradiance_w_m2"] for r in estimates if r["status"] == "ok"]
+    assert len(errors) > 3
+    assert abs(sum(errors) / len(errors)) < 8  # a twelfth of a second of this ramp
+
+
 def test_a_fault_shows_between_its_times(simulate):
     flags = "--add-resistance 0.2 --fault-at 60 --fault-until 90 --duration 130 --set scan.interval_s=3"
     estimates, summary = records(simulate(*flags.split(), "--set", "scan.budget=0.05", "--format", "jsonl"))
