@@ -98,10 +98,7 @@ class Fitter:
             x[SERIES] = clamp(wanted, SERIES)
 
     def _descend(self, law: "Law", x: "list[float]", most: int) -> bool:
-        """Even when the budget is spent, a fit gets one pass."""
-        if most > self._work:
-            most = max(self._work, PASS_WORK + 1)
-        found = self.solver.descend(law, x, most)
+        found = self.solver.descend(law, x, most if most < self._work else self._work)
         self._work -= self.solver.work
         return found
 
