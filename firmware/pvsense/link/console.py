@@ -2,15 +2,10 @@
 
 from pvsense.link.console_port import Port, UartPort, UsbPort
 from pvsense.link.records import pieces
-from pvsense.ticks import sleep_ms
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
-
-_EARLY_MS = 15  # into a control period of 25
-_POLL_MS = 3
-_MOST_POLLS = 1000
 
 
 class Console:
@@ -37,20 +32,6 @@ class Console:
             if session and session.recorder and not session.quiet:
                 session.recorder.follow(record)
 
-    async def turn(self) -> None:
-        """Wait until a piece of work would come on top of no other, and the estimator is between scans."""
-        app = self.app
-        await sleep_ms(0)
-        polls = _MOST_POLLS  # a board that is never early must still answer
-        while app.estimating or (
-            polls > 0
-            and app.hardware
-            and app.hardware.converter.enabled
-            and (app.chores.job or app.loop.since_step_ms() > _EARLY_MS)
-        ):
-            polls -= 1
-            await sleep_ms(_POLL_MS)
-
     def dropped(self) -> "dict[str, int]":
         """Lines lost on each port because it was slow or nobody read it."""
         return {port.name: port.dropped for port in self.ports}
@@ -60,11 +41,11 @@ class Console:
             while True:
                 data = await port.receive()
                 if port.session is None:
-                    await self.turn()  # each import takes most of a control period
+                    await self.app.idle()  # each import takes most of a control period
                     from pvsense import config_keys
                     from pvsense.link import console_line
 
-                    await self.turn()
+                    await self.app.idle()
                     from pvsense.link import console_session
 
                     port.session = console_session.Session(self, port)

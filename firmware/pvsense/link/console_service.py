@@ -59,7 +59,7 @@ async def _calibrate_sensor(session: "Session", what: str, argument: "Any") -> s
     hardware = app.hardware
     if hardware is None:
         raise ValueError("board.json is missing or unusable: run pvsense flash")
-    await session.turn()
+    await session.app.idle()
     before = hardware.calibration
     if what == "zero":
         with app.converter_off():

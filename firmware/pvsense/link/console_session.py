@@ -87,7 +87,6 @@ class Session:
         self.console = console
         self.app = console.app
         self.port = port
-        self.turn = console.turn
         self.quiet = False
         self.recorder: "Any" = None
         self._editor = LineEditor(lambda line: _public(line, self.app.config))
@@ -161,11 +160,11 @@ class Session:
             if fault:
                 raise ValueError(fault)
             if name:
-                await self.turn()
+                await self.app.idle()
                 gc.collect()  # now, or it might come on top of an import
-                await self.turn()
+                await self.app.idle()
                 module = self._load(name)
-                await self.turn()
+                await self.app.idle()
                 result = await getattr(module, "do_" + name)(self, argument.strip())
             else:
                 result = "pvsense: type help"
@@ -173,7 +172,7 @@ class Session:
             known = isinstance(error, ValueError)
             await self._fail(str(error) if known else f"{name} failed: {type(error).__name__} {error}")
         else:
-            await self.turn()
+            await self.app.idle()
             await self._succeed({"message": result} if isinstance(result, str) else result)
 
     def _close(self) -> None:
@@ -222,4 +221,4 @@ class Session:
     async def _put(self, line: "list[bytes]") -> None:
         await self.port.room()
         self.port.offer(line)
-        await self.turn()
+        await self.app.idle()

@@ -101,7 +101,7 @@ async def do_record(session: "Session", argument: str) -> str:
         return "scans are not sent"
     from pvsense.link.console_record import ScanSender
 
-    await session.turn()
+    await session.app.idle()
     session.recorder = ScanSender(session)
     return "a snapshot follows the next estimate, and a scan each one after it"
 

@@ -47,7 +47,7 @@ async def _take(session: "Session", evidence: str) -> "dict[str, Any]":
         await sleep_ms(_POLL_MS)
         record = app.last_record
         if record is not before and (evidence != SWEEP or record["evidence"] == SWEEP):
-            await session.turn()  # so that the record itself goes out first
+            await session.app.idle()  # so that the record itself goes out first
             return {key: record[key] for key in _HEADLINE.split()}
     raise ValueError("no scan was possible; the state is " + app.status()["state"])
 
@@ -71,12 +71,12 @@ async def do_history(session: "Session", argument: str) -> "dict[str, Any]":
     count = 0
     from pvsense import store_file  # noqa: F401 (`daily` needs it; both at once take too long)
 
-    await session.turn()
+    await session.app.idle()
     days = daily().read(session.app.store.root, int(wanted))
-    await session.turn()
+    await session.app.idle()
     for day in days:
         if day is None:
-            await session.turn()
+            await session.app.idle()
             continue
         if day.pop("dated", False):
             day["day"] = iso(day["day"] * 86400)[:10]
@@ -84,5 +84,5 @@ async def do_history(session: "Session", argument: str) -> "dict[str, Any]":
         await session.row(columns, [day.get(key) for key in columns])
         count += 1
     estimator = session.app.estimator
-    await session.turn()
+    await session.app.idle()
     return {"days": count, "trend": estimator and estimator.trend()}
