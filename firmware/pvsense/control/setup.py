@@ -41,13 +41,23 @@ def load(app: "App") -> None:
 
 def start(app: "App") -> None:
     """Everything that the mode allows. The converter stays off until the first control step."""
+    online = app.mode == boot.NORMAL and app.config and app.config["wifi"]["ssid"]
+    if online and app.config["mqtt"]["tls"]:
+        app.attempt("network", _keep_room_for_tls)
     build_estimator(app)
     _build_controller(app)
     app.loop.feed()
     app.attempt("console", _start_console, app)
-    if app.mode == boot.NORMAL and app.config and app.config["wifi"]["ssid"]:
+    if online:
         app.loop.feed()
         app.attempt("network", _start_network, app)
+
+
+def _keep_room_for_tls() -> None:
+    """Its buffers need one large piece of heap, which the estimator's imports would break up."""
+    from pvsense.link.net.tls import keep_room
+
+    keep_room()
 
 
 def _start_console(app: "App") -> None:
