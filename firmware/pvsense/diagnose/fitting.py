@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 MIN_SAMPLES = 5
 _WARM_WORK = 16
 _IDEALITY_WORK = 19  # such a fit is never a scan's only one
-_SPARE_WORK = 20
+_SPARE_WORK = 14
 _FAR_SERIES = 0.04  # of Voc
 
 WEATHER = 1 << SOURCE | 1 << TEMP
@@ -59,17 +59,19 @@ class Fitter:
     def start(self, law: "Law", t: float, rs: float, g: float) -> "list[float]":
         """Parameters that put the model through the end samples, given guesses of T and the resistances."""
         scan, volts, amps = self.scan, self.rating.volts, self.rating.amps
-        u, a = law.u(t), law.a0 * t
+        slope = law.slope - law.bend * (0.5 + 0.5 * t)  # of the chord from 25 °C, which spares a logarithm
+        u, a = law.u0 + slope * (t - 1.0), law.a0 * t
         end = self.kernel.lowest
         i = scan.amps[end] / amps
         vd = scan.volts[end] / volts + i * rs
-        source = clamp(i + g * vd + (exp((vd - u) / a) if vd + 3.0 * a < u else 0.05 * i), SOURCE)
+        log_diode = (vd - u) / a
+        source = clamp(i + g * vd + (exp(log_diode) if log_diode < -3.0 else 0.05 * i), SOURCE)
         end = self.kernel.highest
         i = scan.amps[end] / amps
         vd = scan.volts[end] / volts + i * rs
         diode = source - i - g * vd
         log_diode = log(diode if diode > 0.003 else 0.003)
-        t += (vd - u - a * log_diode) / (law.slope - law.bend + law.a0 * log_diode)
+        t += (vd - u - a * log_diode) / (slope + law.a0 * log_diode)
         return [source, clamp(t, TEMP), rs, g, 1.0, 0.0]
 
     def fit(self, law: "Law", x: "list[float]", free: int, watched: int = 0) -> bool:

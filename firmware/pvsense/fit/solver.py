@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 # Work is counted in small solves, which take half as long as a pass over a window's samples.
 PASS_WORK = 2
-BUDGET = 34
+BUDGET = 31
 
 _FIRST_DAMPING = UNIT_DAMPING - 13
 _LAST_DAMPING = UNIT_DAMPING + 7

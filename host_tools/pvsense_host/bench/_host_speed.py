@@ -24,7 +24,8 @@ from pvsense_host.curve import Floats
 _MEASURED_CHILD = """
 import atexit, re, sys
 from pvsense_host.cli import main
-atexit.register(lambda: print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1], file=sys.stderr))
+peak = lambda: re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
+atexit.register(lambda: print(peak(), file=sys.stderr))
 main()
 """
 

@@ -31,10 +31,10 @@ def _cells(found: Differences, quantile: float) -> list[object]:
 
 def _optimum(bright: list[Curve]) -> None:
     ratios = rmse_ratios(bright, MODULE)
-    share = np.mean(ratios <= 1.01)
+    share = float(np.mean(ratios <= 1.01))
     print(
-        f"lappalainen2020 on {len(ratios):,} Sandia curves above {GOOD_LIGHT:.0f} W/m²: {100 * share:.2f} % end "
-        f"within 1 % of SciPy's RMSE, the worst {100 * (ratios.max() - 1):.2f} % above it "
+        f"lappalainen2020 on {len(ratios):,} Sandia curves above {GOOD_LIGHT:.0f} W/m²: {100 * share:.2f} % "
+        f"end within 1 % of SciPy's RMSE, the worst {100 * (ratios.max() - 1):.2f} % above it "
         f"(target 99 %): {verdict(share >= 0.99)}"
     )
 
@@ -73,7 +73,8 @@ def run() -> None:
     )
     error = current_error(MODULE)
     print(
-        f"Current on the emulated RP2040: within {error:.1e} of Isc of pvlib (target 1e-4): {verdict(error <= 1e-4)}"
+        f"Current on the emulated RP2040: within {error:.1e} of Isc of pvlib "
+        f"(target 1e-4): {verdict(error <= 1e-4)}"
     )
     bright = [curve for curve in read_curves(sandia_curves()) if (curve.irradiance or 0) > GOOD_LIGHT]
     _optimum(bright)

@@ -90,7 +90,7 @@ def _board() -> None:
     growth = costs["viper", _DEFAULT, 320].ms / usual.ms
     rows = [
         ("warm estimate, the slowest of the three means", "≤ 10 ms", f"{ms:.1f} ms", ms <= 10),
-        ("faster than with the float kernel", "≥ 6×", f"{gain:.1f}×", gain >= 6),
+        ("faster than with the float kernel", "≥ 6×", f"{gain:.2f}×", gain >= 6),
         ("worst case, cold", "≤ 30 ms", f"{worst:.1f} ms", worst <= 30),
         ("heap of a warm estimate", "≤ 12 KB", f"{heap:.1f} KB", heap <= 12),
         (
@@ -111,8 +111,9 @@ def _host() -> None:
         ours = _host_speed.replay_rate(assets.sandia_curves(), module_file)
         theirs = _host_speed.scipy_rate(assets.sandia_curves(), MODULE, 600)
         print(
-            f"replay of lappalainen2020 on the Sandia curves: {ours:.0f} curves a CPU second; SciPy on pvlib: "
-            f"{theirs:.0f}. That is {ours / theirs:.1f}× (target ≥ 10×): {verdict(ours >= 10 * theirs)}"
+            f"replay of lappalainen2020 on the Sandia curves: {ours:.0f} curves a CPU second; "
+            f"SciPy on pvlib: {theirs:.0f}. "
+            f"That is {ours / theirs:.1f}× (target ≥ 10×): {verdict(ours >= 10 * theirs)}"
         )
         curves, module_file = measured("cwru/curves.csv.gz"), measured("cwru/module.json")
         once, tenfold = (

@@ -1,4 +1,4 @@
-"""Within its budget, the fit recovers from any predecessor and finds a module that is far from its datasheet."""
+"""Within its budget, the fit recovers from any predecessor, and finds a module far from its datasheet."""
 
 import itertools
 import random

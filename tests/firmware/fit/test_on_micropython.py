@@ -6,6 +6,7 @@ import re
 
 import pytest
 
+from pvsense.diagnose.estimator import Estimator
 from pvsense.fit import parameters as limits
 from pvsense.fit.fixed import tables
 from pvsense_host import firmware_build
@@ -175,3 +176,29 @@ for count in (64, 512):
 print(used[1] - used[0])
 """)
     assert int(printed) == pytest.approx(8 * (512 - 64), abs=64)  # what `interp` returns, in float64
+
+
+def test_the_estimator_on_ulab_learns_and_estimates_as_on_the_host(module):
+    host = Estimator(module)
+    scans, expected = [], []
+    for n in range(14):
+        truth = [0.9 - 0.01 * n, 1.05 + 0.003 * n, 0.09, 0.01, 1.1, 0.0]
+        scan = scan_of(truth, 40, 0.0, 2e-4, (module.voc, module.isc), Estimator(module).method.law, n)
+        scan.evidence = host.wish
+        scans.append((scan.evidence, list(zip(scan.volts, scan.amps, strict=True))))
+        expected.append(host.estimate(scan))
+    printed = run_ulab(f"""{PRELUDE}
+from pvsense.diagnose.estimator import Estimator
+from pvsense.model.module import Module
+estimator = Estimator(Module.from_dict({module.to_dict()}))
+assert estimator.kernel.name == "ulab"
+for evidence, pairs in {scans}:
+    scan = scan_from(pairs)
+    scan.evidence = evidence
+    print(json.dumps(estimator.estimate(scan)))
+""")
+    records = [json.loads(line) for line in printed.splitlines()]
+    for record, wanted in zip(records, expected, strict=True):
+        numbers = {key: pytest.approx(v, rel=1e-5, abs=1e-7) for key, v in wanted.items() if type(v) is float}
+        assert record == wanted | numbers
+    assert (records[-1]["status"], records[-1]["reference"]) == ("ok", "baseline")

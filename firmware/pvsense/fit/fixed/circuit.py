@@ -64,7 +64,7 @@ _RS = const(11)
 _U_PER_T = const(12)
 _A_PER_T = const(13)
 _A_PER_IDEALITY = const(14)
-_K_PER_A = const(15)  # k/a and g, both over the power of two that brings k/a below 1
+_K_PER_A = const(15)  # k/a and g, both over a power of two that brings k/a below 1
 _G = const(16)
 TERMS = 17
 
@@ -106,7 +106,7 @@ def _resistances(terms: "array[int]", trial: "array[int]", per_k: int, c: int) -
 
 
 def _scale(terms: "array[int]", trial: "array[int]", k_per_a: int) -> int:
-    power = 0
+    power = 4
     while k_per_a >> power >= _ONE_Q20:
         power += 1
     terms[_K_PER_A] = k_per_a << 6 - power if power < 6 else k_per_a >> power - 6
@@ -171,6 +171,12 @@ def derivatives(terms: ptr32, row: ptr32, count: int, columns: int) -> object:
     pace = (terms[_DRIFT_K] << 5) // (count - 1)
     time = -1 << 29
     tick = _LARGEST // (count - 1)
+    g_high = terms[_SHUNT_K] >> 13
+    g_low = terms[_SHUNT_K] & _LOW
+    per_a_high = terms[_K_PER_A] >> 13
+    per_a_low = terms[_K_PER_A] & _LOW
+    a_high = terms[_A_PER_T] >> 13
+    a_low = terms[_A_PER_T] & _LOW
     while count:
         gain = row[_GAIN]
         row[_SOURCE] = gain << 11
@@ -178,20 +184,17 @@ def derivatives(terms: ptr32, row: ptr32, count: int, columns: int) -> object:
         log_high = row[_LOG_DIODE] >> 7
         log_low = row[_LOG_DIODE] << 6 & _LOW
         a = row[_VOLTS]
-        b = terms[_SHUNT_K]
-        leak = (a >> 13) * (b >> 13) + ((a >> 13) * (b & _LOW) + (a & _LOW) * (b >> 13) >> 13)
+        leak = (a >> 13) * g_high + ((a >> 13) * g_low + (a & _LOW) * g_high >> 13)
         i = terms[_SOURCE_K] + (drift >> 4) - leak - d
         drift += pace
         row[_RESIDUAL] = row[_AMPS] - i
 
-        b = terms[_K_PER_A]
-        a = (d >> 13) * (b >> 13) + ((d >> 13) * (b & _LOW) + (d & _LOW) * (b >> 13) >> 13)
+        a = (d >> 13) * per_a_high + ((d >> 13) * per_a_low + (d & _LOW) * per_a_high >> 13)
         per_u = (a >> 15) * gain + ((a & 32767) * gain >> 15)
         high = per_u >> 13
         low = per_u & _LOW
 
-        b = terms[_A_PER_T]
-        a = log_high * (b >> 13) + (log_high * (b & _LOW) + log_low * (b >> 13) >> 13) + terms[_U_PER_T]
+        a = log_high * a_high + (log_high * a_low + log_low * a_high >> 13) + terms[_U_PER_T]
         row[_TEMP] = (a >> 13) * high + ((a >> 13) * low + (a & _LOW) * high >> 13)
 
         b = terms[_G]
