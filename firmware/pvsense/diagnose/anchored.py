@@ -13,7 +13,7 @@ from pvsense.diagnose.fitting import MIN_SAMPLES, WEATHER, WITH_BOTH, WITH_SERIE
 from pvsense.diagnose.health import LEAST_SHUNT, LEAST_STEP, Health
 from pvsense.diagnose.method import STATUS_OF_GRADE, Method
 from pvsense.diagnose.record import MISMATCH, NO_FIT, OK, UNSTABLE
-from pvsense.fit.parameters import SERIES, SHUNT, SOURCE, TEMP
+from pvsense.fit.parameters import IDEALITY, SERIES, SHUNT, SOURCE, TEMP
 from pvsense.model import laws
 from pvsense.scan import ANCHOR, SWEEP
 
@@ -281,8 +281,11 @@ class Anchored(Method):
 
     def _sweep(self, scan: "Scan", x: "list[float]", dim: float) -> "Iterator[None]":
         fitter = self.fitter
-        commissioned = not self.baseline.ready and self.commissioning.take(self, x[:])
+        freed = x[:]
+        commissioned = not self.baseline.ready and self.commissioning.take(self, freed)
         if commissioned:
+            x[:] = freed  # the next fit's best start, now that the law has moved towards its ideality
+            x[IDEALITY] = 1.0
             self.resume()
             if self.commissioning.bright == 2:
                 self.reserve = min(self.reserve + 1.0, _RESERVE)  # only the failed tries are paid for
@@ -320,7 +323,7 @@ class Anchored(Method):
         if self.shunt.repeats:
             self.g, self.g_var = x[SHUNT], g_var
         self._finish(grade == quality.CLEAN)
-        if not self.shunt.repeats and self.light > _SHADE_LIGHT:
+        if not self.shunt.repeats and self.light > _SHADE_LIGHT and fitter.has_time():
             yield
             part = fitter.window_of(scan, self.law, x, self.power_limit, self.half_width)
             if part.count > MIN_SAMPLES and fitter.load(part):

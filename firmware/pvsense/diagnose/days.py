@@ -21,6 +21,7 @@ _DAYS_A_YEAR = 365.25
 # year it cannot be told from ageing, and the interval says so.
 _SEASON_SD = 0.03
 _SETTLING_SD = 0.0002  # how far ΔRs moves, first day to last, as the baseline's slopes are learnt
+_SEASON_DRIFT_SD = 0.003  # how far a healthy module's moves within a year, temperature aside
 
 
 def add_day(trend: "Trend", day: int, t: float, delta: float) -> None:
@@ -54,8 +55,9 @@ def _slope(trend: "Trend") -> "tuple[float, float] | None":
     zz += variance / (_SEASON_SD * _SEASON_SD)
     per_year, _, determinant = ridge(xx, xz, zz, xy, zy)
     student = 1.96 + 3.0 / max(trend.days / repeats - 3.0, 1.0)
-    settling = _SETTLING_SD * _DAYS_A_YEAR / (trend.last - trend.first)
-    return per_year, student * sqrt(variance * zz / determinant + settling * settling)
+    years = (trend.last - trend.first) / _DAYS_A_YEAR
+    drift = (_SETTLING_SD + _SEASON_DRIFT_SD * max(1.0 - years, 0.0)) / years
+    return per_year, student * sqrt(variance * zz / determinant + drift * drift)
 
 
 def yearly_trend(trend: "Trend", ohms: float) -> "dict[str, Any] | None":

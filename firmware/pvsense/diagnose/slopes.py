@@ -12,15 +12,23 @@ _BAND = 0.12  # of rated Isc, either side of the second method's current
 
 
 def _slope(scan: "Scan", low: float, high: float) -> "float | None":
-    """−dV/dI by least squares over the samples between two currents, if they span a third of that."""
-    chosen = [n for n in range(scan.count) if low <= scan.amps[n] <= high]
-    amps = [scan.amps[n] for n in chosen]
-    if not amps or max(amps) - min(amps) < (high - low) / 3.0:
-        return None
-    mean = sum(amps) / len(amps)
-    first = scan.volts[chosen[0]]
-    rise = sum([(i - mean) * (scan.volts[n] - first) for n, i in zip(chosen, amps)])
-    return -rise / sum([(i - mean) * (i - mean) for i in amps])
+    """−dV/dI by least squares over the samples between two currents, if they are spread well enough."""
+    amps, volts = scan.amps, scan.volts
+    count = 0
+    first = x = xx = y = xy = 0.0
+    for n in range(scan.count):
+        i = amps[n]
+        if low <= i <= high:
+            first = first or volts[n]
+            i -= low
+            v = first - volts[n]
+            count += 1
+            x += i
+            xx += i * i
+            y += v
+            xy += i * v
+    spread = count * xx - x * x
+    return (count * xy - x * y) / spread if spread > (0.1 * count * (high - low)) ** 2 else None
 
 
 def add_slopes(

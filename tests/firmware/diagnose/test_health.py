@@ -122,10 +122,18 @@ def test_the_trends_interval_covers_the_truth_though_days_err_alike():
     covered = 0
     for seed in range(60):
         rng, trend, error = np.random.default_rng(seed), Trend(), 0.0
-        for number in range(200):
-            error = 0.7 * error + rng.normal(0, 0.001)
+        for number in range(370):
+            error = 0.7 * error + rng.normal(0, 0.002)
             warmth = 0.04 * np.sin(number / 58) + rng.normal(0, 0.01)
             days.add_day(trend, number, warmth, 0.007 * number / 365.25 + 0.02 * warmth + error)
         found = days.yearly_trend(trend, 1.0)
         covered += found["low_ohm_per_year"] < 0.007 < found["high_ohm_per_year"]
     assert 53 <= covered < 60
+
+
+def test_two_months_of_drift_within_the_seasons_reach_are_not_called_ageing():
+    trend = Trend()
+    for number in range(60):
+        days.add_day(trend, number, 0.01 * np.sin(number), 0.004 * number / 60)
+    found = days.yearly_trend(trend, 1.0)
+    assert found["low_ohm_per_year"] < 0 < found["ohm_per_year"]
