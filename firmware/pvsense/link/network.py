@@ -23,6 +23,7 @@ class Network:
     def __init__(self, app: "App", config: "dict[str, Any]") -> None:
         self.name = config["device"]["name"] or "pvsense " + app.device
         self.publisher: "Publisher | None" = None
+        self.http_port = 0
         self._app, self._config = app, config
         self._address: "str | None" = None  # set while the link is up
         self._rssi: "int | None" = None
@@ -95,12 +96,9 @@ class Network:
         return await (await self._borrow("connect")).dial(self._app, mqtt, self._broker)
 
     def about(self) -> "dict[str, str]":
-        about, port = (
-            {"name": self.name, "mdl": self._config["module"].get("name") or "PV module"},
-            self._config["http"]["port"],
-        )
-        if port and self._address:
-            about["cu"] = "http://%s:%d/" % (self._address, port)
+        about = {"name": self.name, "mdl": self._config["module"].get("name") or "PV module"}
+        if self.http_port and self._address:
+            about["cu"] = "http://%s:%d/" % (self._address, self.http_port)
         return about
 
     def enqueue(self, record: "dict[str, Any]") -> None:
@@ -121,10 +119,14 @@ def start(app: "App") -> Network:
     for name in ("errno", "os", "select", "socket", "struct"):
         sys.modules[name] = __import__(name)  # or each later import searches the flash for 10 ms first
     link = app.network = Network(app, config)
-    if config["mqtt"]["host"] and config["mqtt"]["tls"]:
-        from pvsense.link.net.tls import keep_room
+    port = config["http"]["port"]
+    if config["mqtt"]["tls"]:
+        from pvsense.link.net.tls import crowded
 
-        keep_room()
+        if port and crowded():
+            port = 0
+            app.failed("http", NetworkError("no room for the web server beside TLS; set http.port to 0"))
+    link.http_port = port
     app.spawn("wifi", link.keep_joined)
     if config["mqtt"]["host"]:
         from pvsense.link.net.publisher import Publisher
@@ -132,10 +134,10 @@ def start(app: "App") -> Network:
         link.publisher = Publisher(config["mqtt"], app.device, link.about, link.dial, app.idle, link.date)
         app.subscribe(link.enqueue)
         app.spawn("mqtt", link.publisher.run)
-    if config["http"]["port"]:
+    if port:
         from pvsense.link.net.web import Server
 
-        server = Server(app, link.name, config["http"]["port"])
+        server = Server(app, link.name, port)
 
         async def serve() -> None:
             while not link.status()["address"]:  # an ESP32 has no TCP stack until its radio has started

@@ -46,7 +46,10 @@ def make_certificates(folder: Path, host: str, key: str = "rsa:2048") -> None:
 
 
 class Mosquitto:
-    """Keeps its sessions in `folder` through restarts. With `tls`, it uses the certificates there."""
+    """Keeps its sessions in `folder` through restarts.
+
+    With `tls`, `port` uses the certificates there, and `url` names a second, plain listener.
+    """
 
     def __init__(self, folder: Path, login: tuple[str, str] | None = None, tls: bool = False) -> None:
         self.port = free_port()
@@ -65,6 +68,8 @@ class Mosquitto:
             lines.append(f"password_file {folder}/passwords")
         if tls:
             lines += [f"certfile {folder}/server.pem", f"keyfile {folder}/server.key"]
+            lines.append(f"listener {(plain_port := free_port())} 127.0.0.1")
+            self.url = f"mqtt://127.0.0.1:{plain_port}"
         self._config = folder / "mosquitto.conf"
         self._config.write_text("\n".join(lines) + "\n")
 

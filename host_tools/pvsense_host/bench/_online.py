@@ -5,12 +5,14 @@ from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from http.client import HTTPConnection
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from pvsense.model.module import Module
 from pvsense_host.assets import SANDIA_MODULE
-from pvsense_host.bench._mosquitto import free_port
+from pvsense_host.bench._mosquitto import Collector, Mosquitto, free_port, make_certificates
 from pvsense_host.bench._tunnel import Tunnel, guest_files
+from pvsense_host.collect.database import Database
 from pvsense_host.sim.emulated import EmulatedRig, _WatchedBlock
 from pvsense_host.sim.panel import Panel
 from pvsense_host.sim.plant import Plant
@@ -76,3 +78,35 @@ class OnlineBoard(EmulatedRig):
 
     def status(self) -> dict[str, Any]:
         return dict(json.loads(self.get("/status.json"))["status"])
+
+
+class SecuredRun(NamedTuple):
+    made: int
+    stored: int
+    errors: int  # tracebacks and resets
+    longest_step_s: float
+    free_heap: int
+
+
+def run_over_tls(folder: Path, restarts: int) -> SecuredRun:
+    """A board that publishes to `collect` over TLS with RSA-2048, and connects again after each restart."""
+    make_certificates(folder, "broker.lan")
+    path, files = folder / "roof.db", {"ca.der": (folder / "ca.der").read_bytes()}
+    with Mosquitto(folder, tls=True) as broker, Collector(path, "--mqtt", broker.url):
+        settings = {"mqtt.host": "broker.lan", "mqtt.port": broker.port, "mqtt.tls": True, "http.port": 0}
+        settings |= {"scan.interval_s": 3, "scan.budget": 0.05}
+        with OnlineBoard(settings, files) as board, Database.read(path) as database:
+            board.until(lambda: board.records, "first record")
+            board.hungriest_s = 0
+            for restart in range(restarts + 1):
+                if restart:
+                    broker.stop()
+                    broker.start()
+                board.heap_between_scans()
+                made = len(board.estimates)
+                patience = board.now + 60
+                while len(list(database.records())) < made and board.now < patience:
+                    board.run(0.2)
+            stored = sum(record["curve"] <= made for record in database.records())
+            errors = board.usb_text.count("Traceback") + board.resets
+            return SecuredRun(made, stored, errors, board.hungriest_s, board.heap_between_scans())

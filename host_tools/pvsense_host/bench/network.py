@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from pvsense_host.bench import NeedsData, _collect_load, _mqtt_clients, verdict
-from pvsense_host.bench._mosquitto import Mosquitto, find, make_certificates
-from pvsense_host.bench._online import PATHS, OnlineBoard
+from pvsense_host.bench._mosquitto import Mosquitto, find
+from pvsense_host.bench._online import PATHS, OnlineBoard, run_over_tls
 from pvsense_host.output import print_table
 
 _FREE_KB = 50
 _STALL_MS = 50
 _WATCHDOG_S = 8
+_TLS_RESTARTS = 3
 _BORROWED = ("connect", "lookup", "discovery", "routes", "page", "plot", "metrics")
 _HEADINGS = ("", "Measured", "Target", "")
 
@@ -55,21 +56,16 @@ def _plain(folder: Path) -> Iterator[Row]:
 
 
 def _secured(folder: Path) -> Iterator[Row]:
-    make_certificates(folder, "broker.lan")
-    with Mosquitto(folder, tls=True) as broker:
-        settings = {"mqtt.host": "broker.lan", "mqtt.port": broker.port, "mqtt.tls": True}
-        with OnlineBoard(settings, {"ca.der": (folder / "ca.der").read_bytes()}) as board:
-            board.until(lambda: board.records, "first record")
-            board.hungriest_s = 0
-            board.until(lambda: board.estimates, "estimate")
-            step = board.hungriest_s
-            yield (
-                "TLS, RSA-2048: longest step",
-                f"{step:.1f} s",
-                f"< {_WATCHDOG_S} s",
-                verdict(step < _WATCHDOG_S),
-            )
-            yield _heap("between scans, MQTT over TLS", board.heap_between_scans())
+    made, stored, errors, step, free = run_over_tls(folder, _TLS_RESTARTS)
+    delivered = f"{stored} of {made}, {errors or 'no'} errors"
+    yield (
+        f"TLS: records through {_TLS_RESTARTS} restarts",
+        delivered,
+        "all",
+        verdict(stored == made and not errors),
+    )
+    yield "TLS, RSA-2048: longest step", f"{step:.1f} s", f"< {_WATCHDOG_S} s", verdict(step < _WATCHDOG_S)
+    yield _heap("between scans, TLS and no HTTP", free)
 
 
 def _collect(folder: Path) -> Iterator[Row]:

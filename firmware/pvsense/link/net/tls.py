@@ -11,19 +11,48 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-
-_BUFFER_BYTES = 18 * 1024
-_room: "list[bytearray]" = []
+# A connection's two buffers take 16.4 and 4.4 KB, each in one piece, which a heap that has been in use lacks.
+_ROOM_BYTES = 24 * 1024
+_WEB_BYTES = 60 * 1024
+_room: "bytearray | None" = None
+_context: "Any" = None
 
 
 def keep_room() -> None:
-    """TLS takes 17 KB in one piece, which a heap that has been in use lacks unless it is kept free."""
-    if not _room and sys.platform == "rp2":  # an ESP32 takes it from elsewhere
-        gc.collect()
+    """Call it early in the boot, while the heap still has a large gap.
+
+    The room goes at the heap's top. MicroPython takes the lowest gap that fits, so small things go elsewhere
+    while the room is being handed to a connection.
+    """
+    global _room
+    if sys.platform == "rp2":  # an ESP32's TLS takes its memory from elsewhere
+        _room = bytearray(_largest_gap(1 << 19) - _ROOM_BYTES - 64)
+        _room = bytearray(_ROOM_BYTES)
+
+
+def _regain_room() -> None:
+    """Takes back what a connection has left of it, before ordinary use breaks it up. May take 0.5 s."""
+    global _room
+    if sys.platform == "rp2":
+        _room = bytearray(_largest_gap(_ROOM_BYTES) - 32)
+
+
+def _largest_gap(limit: int) -> int:
+    low, size, high = 32, limit, limit
+    while high - low > 16:
         try:
-            _room.append(bytearray(_BUFFER_BYTES))
+            bytearray(size)
+            low = size
         except MemoryError:
-            pass  # the handshake will say so
+            high = size
+        size = (low + high) // 2
+    return low
+
+
+def crowded() -> bool:
+    """Whether what TLS leaves of the heap is too little for the web server, as it is on a stock Pico W."""
+    gc.collect()
+    return _room is not None and gc.mem_free() < _WEB_BYTES  # type: ignore[attr-defined]
 
 
 def _set_rtc(iso: str) -> None:
@@ -32,6 +61,31 @@ def _set_rtc(iso: str) -> None:
 
     month, day, hour, minute, second = [int(iso[at : at + 2]) for at in range(5, 18, 3)]
     machine.RTC().datetime((int(iso[:4]), month, day, 0, hour, minute, second, 0))
+
+
+def _trusting(ca_file: str) -> "Any":
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    context.verify_mode = ssl.CERT_REQUIRED
+    try:
+        with open(ca_file, "rb") as file:
+            context.load_verify_locations(cadata=file.read())
+    except OSError:
+        raise NetworkError("TLS needs the broker's CA certificate in " + ca_file)
+    except ValueError:
+        raise NetworkError(ca_file + " is not a certificate in DER form")
+    return context
+
+
+def _wrap(plain: "Any", host: str, ca_file: str) -> "Any":
+    global _context, _room
+    _context = _context or _trusting(ca_file)
+    _room = None
+    gc.collect()
+    try:
+        return _context.wrap_socket(plain, server_hostname=host, do_handshake_on_connect=False)
+    except (OSError, MemoryError) as error:
+        _regain_room()
+        raise NetworkError("TLS: " + describe(error))
 
 
 class Secured:
@@ -44,32 +98,20 @@ class Secured:
         now = app.clock.iso()
         if now is None:
             raise NetworkError("TLS needs the time, to check the certificate's dates")
-        _set_rtc(now)
-        try:
-            with open(ca_file, "rb") as file:
-                authority = file.read()
-        except OSError:
-            raise NetworkError("TLS needs the broker's CA certificate in " + ca_file)
         self._converter_off = app.converter_off
         self._shaking = True
         self._started = False
         self._poll = select.poll()
         self._poll.register(plain, select.POLLIN)
         with app.converter_off():
-            context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-            context.verify_mode = ssl.CERT_REQUIRED
-            try:
-                context.load_verify_locations(cadata=authority)
-            except ValueError:
-                raise NetworkError(ca_file + " is not a certificate in DER form")
-            _room.clear()
-            gc.collect()
-            self._tls: "Any" = context.wrap_socket(plain, server_hostname=host, do_handshake_on_connect=False)
+            _set_rtc(now)
+            self._tls = _wrap(plain, host, ca_file)
         self.read = self._tls.read
 
     def close(self) -> None:
-        self._tls.close()
-        keep_room()
+        with self._converter_off():
+            self._tls.close()
+            _regain_room()
 
     def write(self, data: "bytes | memoryview") -> "Any":
         if not self._shaking:

@@ -3,7 +3,7 @@
 import json
 
 from pvsense_host.bench._mosquitto import Mosquitto
-from pvsense_host.bench._online import PATHS, OnlineBoard
+from pvsense_host.bench._online import PATHS, OnlineBoard, run_over_tls
 from pvsense_host.sim.emulated import EmulatedRig
 from support.closed_loop import plant
 from support.network import Listener, needs
@@ -26,6 +26,12 @@ def test_board_scans_publishes_and_serves_with_fifty_kilobytes_to_spare(tmp_path
     said = [*replies.values(), board.usb_text.encode(), *(message.payload for message in listener.heard)]
     assert b"secret" not in b"".join(said)
     assert free >= 50 * 1024
+
+
+def test_tls_finds_room_in_the_heap_again_after_the_broker_restarts(tmp_path):
+    needs("mosquitto", "openssl")
+    run = run_over_tls(tmp_path, restarts=1)
+    assert run.stored == run.made >= 2 and not run.errors
 
 
 def test_board_without_wifi_loads_nothing_of_the_network():
