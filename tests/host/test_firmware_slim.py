@@ -92,5 +92,5 @@ def test_slimming_saves_heap_and_a_plain_module_keeps_its_line_numbers(monkeypat
     monkeypatch.setenv("PVSENSE_PLAIN", "pvsense.scan,pvsense.model")
     plain = board()
     assert slimmed.eval("gc.mem_free()") > plain.eval("gc.mem_free()")
-    with pytest.raises(BoardError, match=r'model/module\.py", line \d\d+, in _number'):
+    with pytest.raises(BoardError, match=r'model/module_check\.py", line \d\d+, in _number'):
         plain.exec("Module({})")
