@@ -9,6 +9,7 @@ import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 
 from pvsense.control.loop import PERIOD_MS
 from pvsense_host.bench import verdict
@@ -21,6 +22,7 @@ from pvsense_host.sim.panel import Faults
 from pvsense_host.sim.weather import Weather, steady
 
 SCANS = 10_000
+HEAP_NOISE = 96  # three blocks of the heap: what is alive differs from scan to scan
 # Commissioning, then fast cloud, then shade and a shorted diode, which make the fits long.
 STORM = Weather([0, 12, 15, 18, 21], [900, 900, 300, 1000, 800], 45)
 FAULTS = ((21, Faults(shade=(0.6,))), (25, Faults(shorted_bypass=1)), (29, Faults()))
@@ -102,17 +104,16 @@ def run() -> None:
         soaking = pool.submit(soak, SCANS, 250)
         stalls = _emulated()
     result = soaking.result()
-    early = [free for scan, free in result.free_bytes.items() if SCANS // 10 < scan <= SCANS // 5]
-    late = [free for scan, free in result.free_bytes.items() if scan > SCANS - SCANS // 10]
-    change = sum(late) / len(late) - sum(early) / len(early)
-    scatter = max(early) - min(early)
+    # Medians, because a sweep's larger record is still alive at some reports.
+    early = median(free for scan, free in result.free_bytes.items() if 0.1 * SCANS < scan <= 0.3 * SCANS)
+    late = median(free for scan, free in result.free_bytes.items() if scan > 0.8 * SCANS)
     rows = [
         (f"Scans on unix MicroPython ({result.ok} ok, {result.days} days closed)", str(SCANS), "", ""),
         (
-            "Free heap, last 1,000 scans against scans 1,001 to 2,000",
-            f"{change:+.0f} B (scatter {scatter} B)",
-            "does not shrink",
-            verdict(change >= -scatter),
+            "Free heap, last 2,000 scans against scans 1,001 to 3,000",
+            f"{late - early:+.0f} B",
+            f"steady within {HEAP_NOISE} B",
+            verdict(late - early >= -HEAP_NOISE),
         ),
     ]
     print_table("Endurance", ("", "Measured", "Target", ""), [*rows, *stalls])
