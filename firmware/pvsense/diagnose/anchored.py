@@ -222,9 +222,9 @@ class Anchored(Method):
         """As far as Rs's surprise is noise in the open-circuit sample, T is off with it."""
         t_var = _ANCHOR_NOISE * self.corrections.temperature_noise.value
         t_var *= t_var
-        lever = self.light / self.law.slope
-        share = (t_var - _KNEE_T_VAR) / (noise * lever * lever)
-        if share > 0.05:
+        if t_var > _KNEE_T_VAR:
+            lever = self.light / self.law.slope
+            share = (t_var - _KNEE_T_VAR) / (noise * lever * lever)
             share = share if share < 0.9 else 0.9
             self.t -= share * lever * surprise
             t_var *= 1.0 - share
@@ -338,14 +338,16 @@ class Anchored(Method):
             self._judge(confirming)
         knee = self.knee * self.knee
         square = light * light
-        self.delta_var = self.rs_var + _DOUBT_SHARE * self.baseline.doubt**2 + _DELTA_PER_KNEE * knee
-        lean = self.baseline.dim_slope * self.dim  # a true Rs does not follow the light
-        self.rs_var += 0.35 * lean * lean + (
+        doubt = self.baseline.doubt
+        self.delta_var = self.rs_var + _DOUBT_SHARE * doubt * doubt + _DELTA_PER_KNEE * knee
+        doubt = self.baseline.dim_slope * self.dim  # a true Rs does not follow the light
+        self.rs_var += 0.35 * doubt * doubt + (
             self._rs_doubt if light > JUDGING_LIGHT else self._rs_doubt / square
         )
         self.t_var += self._t_doubt / square
-        self.light_var += _LIGHT_PER_SHUNT * self.g_var + _LIGHT_PER_KNEE * knee * square
-        self.g_var += _SHUNT_PER_KNEE * knee * square
+        knee *= square
+        self.light_var += _LIGHT_PER_SHUNT * self.g_var + _LIGHT_PER_KNEE * knee
+        self.g_var += _SHUNT_PER_KNEE * knee
 
     def _judge(self, swept: bool) -> None:
         series, health = self.series, self.health

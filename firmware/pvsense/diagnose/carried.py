@@ -82,10 +82,10 @@ class ShuntFilter:
 
     def at(self, light: float) -> float:
         line = self.line
-        level = line.level
-        if level < 0.0 and -2.0 * level > line.slope * light:  # the line heads for zero: follow the light
-            level = -0.5 * line.slope * light
-        g = level + line.slope * light
+        lit = line.slope * light
+        g = line.level + lit
+        if g + g < lit:  # the line heads for zero: follow the light
+            g = 0.5 * lit
         return g if g > MIN_SHUNT else MIN_SHUNT
 
     def add(self, light: float, g: float, fit_variance: float) -> None:
