@@ -70,12 +70,14 @@ class Laws:
         """A module file for the specimen, whose curves were taken at about that cell temperature.
 
         A board takes Voc as linear in T, as it nearly is, whereas the laws bend it slightly. So Voc goes to
-        STC along the tangent at the curves' own temperature, and I0 follows.
+        STC along the tangent at the curves' own temperature, and I0 follows. It also holds n and Rs constant,
+        so `diode` has those of that temperature: with the values at 25 °C, the specimen would read as worn.
         """
         module, beta, warmer = self.module, self.beta_voc(celsius), celsius - _STC_CELSIUS
-        voc = self.at(STC_IRRADIANCE, celsius).open_circuit_volts() - beta * warmer
-        stc = self.at(STC_IRRADIANCE, _STC_CELSIUS)
-        stc = stc._replace(i0=(stc.iph - voc / stc.rsh) / np.expm1(voc / stc.a))
+        usual = self.at(STC_IRRADIANCE, celsius)
+        voc = usual.open_circuit_volts() - beta * warmer
+        stc = _through_voc(self.at(STC_IRRADIANCE, _STC_CELSIUS), voc)
+        held = _through_voc(stc._replace(rs=usual.rs, a=usual.a * STC_KELVIN / (celsius + ZERO_CELSIUS)), voc)
         isc, (vmp, imp) = stc.current(0.0), stc.peak()
         span = warmer if abs(warmer) > 15 else 25
         gamma = (self.at(STC_IRRADIANCE, _STC_CELSIUS + span).peak_watts() / (vmp * imp) - 1) / span
@@ -84,8 +86,12 @@ class Laws:
         return {
             **module.to_dict(),
             **{key: float(f"{value:.6g}") for key, value in measured.items()},
-            "diode": stc.to_diode(module.cells_in_series),
+            "diode": held.to_diode(module.cells_in_series),
         }
+
+
+def _through_voc(circuit: Circuit, voc: float) -> Circuit:
+    return circuit._replace(i0=(circuit.iph - voc / circuit.rsh) / np.expm1(voc / circuit.a))
 
 
 @dataclass(frozen=True)

@@ -84,7 +84,13 @@ def test_the_saved_module_has_the_specimens_own_values(run):
     assert [saved.isc, saved.voc, saved.imp, saved.vmp] == pytest.approx(expected, rel=0.002)
     assert saved.beta_voc == pytest.approx((warm["v_oc"] - cool["v_oc"]) / 25, rel=0.02)
     assert saved.gamma_pmp == pytest.approx((warm["p_mp"] / cool["p_mp"] - 1) / 25, rel=0.03)
-    assert saved.diode["rs"] == pytest.approx(0.25, rel=0.03)
+
+
+def test_the_specimen_does_not_read_as_worn_against_its_own_saved_module(run):
+    run("--save", "own.json")
+    replayed = CliRunner().invoke(main, ["replay", "curves.csv", "--module", "own.json", "--format", "jsonl"])
+    deltas = [r["delta_rs_datasheet_ohm"] for r in records(replayed) if r["irradiance_w_m2"] > 600]
+    assert abs(np.median(deltas)) < 0.01
 
 
 def test_energy_for_a_weather_file_follows_the_ramps_between_its_rows(run, tmp_path):
