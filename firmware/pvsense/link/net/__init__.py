@@ -1,5 +1,6 @@
 """The parts behind `link.network`. None calls anything that waits: sockets are polled, with a time limit."""
 
+import gc
 import random
 import socket
 import sys
@@ -42,6 +43,8 @@ async def borrow(name: str, idle: "Callable[[], Awaitable[None]]") -> "Any":
     `idle` waits for a moment at which a piece of work, such as an import, delays nothing else.
     """
     name = __name__ + "." + name
+    await idle()
+    gc.collect()  # as a piece of its own, or it would come on top of one of the next
     await idle()
     __import__(name)
     module = sys.modules[name]
