@@ -197,7 +197,7 @@ def _cell_sheets(blocks: Iterator[list[Row]], where: str, options: ReaderOptions
 
 
 def _text_sheets(text: TextIO, where: str, options: ReaderOptions) -> Iterator[Sheet]:
-    chunks = _chunks(text, where)
+    chunks = _single_spaced(_chunks(text, where))
     head = next(chunks, "").lstrip("\ufeff")
     if not head.strip():
         raise NoCurves(f"{where} is empty")
@@ -226,6 +226,21 @@ def _divided(head: str, rest: Iterator[str], where: str, options: ReaderOptions)
     for separator in [given] if given else _SEPARATORS:
         if given or separator in head or separator == SPACE:
             yield Sheet(where, split_rows(head, separator), rest, separator)
+
+
+def _single_spaced(chunks: Iterator[str]) -> Iterator[str]:
+    """Halves the line ends if all are doubled, as by a script on Windows that writes CR CR LF."""
+    head = next(chunks, "")
+    body = head.rstrip("\n")
+    doubled = "\n" in body and "\n" not in body.replace("\n\n", "")
+    halfway = False
+    for chunk in itertools.chain([head], chunks):
+        if doubled:
+            chunk = chunk.removeprefix("\n") if halfway else chunk
+            halfway = (len(chunk) - len(chunk.rstrip("\n"))) % 2 == 1
+            chunk = chunk.replace("\n\n", "\n")
+        if chunk:
+            yield chunk
 
 
 def _chunks(text: TextIO, where: str) -> Iterator[str]:

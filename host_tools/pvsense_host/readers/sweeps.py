@@ -10,12 +10,16 @@ NO_BREAK, MAYBE, BREAK = range(3)
 
 _FEWEST = 5
 _LEAST_OVERLAP = 0.5
+_DWELL = 0.03  # of the highest voltage: readings this close to it are a tracer waiting at open circuit
 _MOST_TRAVEL = 2.6  # down and back up covers the range twice; samples in random order, many times
 
 
 def _two_sweeps(left: Floats, right: Floats) -> bool:
     """Whether each side is an orderly sweep, and they cover the same voltages."""
     if min(len(left), len(right)) < _FEWEST:
+        return False
+    near_top = (1 - _DWELL) * max(left.max(), right.max())
+    if min(left[-1], right[0], max(left.min(), right.min())) > near_top:
         return False
     spans = [np.ptp(side) for side in (left, right)]
     overlap = min(left.max(), right.max()) - max(left.min(), right.min())
@@ -54,6 +58,8 @@ def find_starts(voltage: Floats, breaks: NDArray[np.int8], restarts: bool, turns
         return [0]
     volts = np.interp(np.arange(len(voltage)), known, voltage[known])
     breaks = breaks.copy()
+    if np.count_nonzero(breaks == MAYBE) * _FEWEST > 2 * len(breaks):  # a blank line after every row
+        breaks[breaks == MAYBE] = NO_BREAK
     if restarts:
         jumps = known[1:][abs(np.diff(voltage[known])) > 0.4 * np.ptp(volts)]
         if len(jumps) * 2 * _FEWEST <= len(known):  # or else the samples are in no order

@@ -11,7 +11,8 @@ from pvsense_host.errors import UserError
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(T\d\d:\d\d:\d\d(\.\d+)?(Z|[-+]\d\d:\d\d)?)?")
 _NUMERIC = re.compile(r"(?<![\d:])(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{4}|\d{1,2})(?![\d:])\.?")
 _COMPACT = re.compile(
-    r"(?<!\d)((?:19|20)?\d\d)-?(\d\d)-?(\d\d)(?:[-_T ]|(?<=\d{8})(?=\d{6}))"
+    r"(?<!\d)((?:19|20)?\d\d)(?:-|(?<=\d{4})_)?(\d\d)(?:-|(?<=_\d\d)_)?(\d\d)"
+    r"(?:[-_T ]|(?<=\d{8})(?=\d{6}))"
     r"(\d\d)[-_.h]?(\d\d)(?:[-_.m]?(\d\d))?(?!\d)"
 )
 _CLOCK = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?", re.IGNORECASE)
@@ -173,7 +174,7 @@ class Calendar:
         if moment:
             return moment.timestamp() if moment.tzinfo else (moment - _EPOCH).total_seconds()
         try:
-            return float(text.replace(",", "."))
+            return float(text.replace(",", ".").replace("_", " "))  # float() would read 1_2 as 12
         except ValueError:
             return _of_day(text)
 

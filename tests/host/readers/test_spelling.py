@@ -188,3 +188,32 @@ def test_no_text_ends_in_a_traceback(tmp_path_factory, parts):
         assert "noise.csv" in error.message
     else:
         assert curves and all(len(curve.voltage) == len(curve.current) for curve in curves)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "V,mA\nVoltage,Current\n" + lines("{v},{ma:.1f}"),
+        "Irradiance,Temperature\n900,40\n\nV,I\n" + lines("{v},{i}"),
+        "V,I\n" + lines("{v},{i}") + "\n" + lines("{v},{i}"),
+        "V,I\n" + (lines("{v},{i}") + "\n") * 2000,
+    ],
+    ids=["units above", "sensors above", "two sweeps", "several chunks"],
+)
+def test_doubled_line_ends_change_nothing(parse, text):
+    clean, doubled = (parse(text.replace("\n", end))[0] for end in ("\n", "\r\r\n"))
+    assert_samples(doubled, [(curve.voltage, curve.current) for curve in clean])
+    assert [curve.irradiance for curve in doubled] == [curve.irradiance for curve in clean]
+
+
+@pytest.mark.parametrize("gap", ["\n", "\n,\n"])
+def test_waiting_at_open_circuit_is_no_second_sweep(parse, gap):
+    waiting = "".join(f"{20 - 0.0003 * k:.4f},0\n" for k in range(6))
+    curves, _ = parse("V,I\n" + (lines("{v},{i}") + "\n" + waiting).replace("\n", gap))
+    assert [len(curve.voltage) for curve in curves] == [30]
+
+
+def test_a_time_with_underscores_is_no_number(parse):
+    curves, _ = parse("curve,time,V,I\n" + lines("1,2024_05_14_11_00_00,{v},{i}"))
+    assert curves[0].time == TIMES[0]
+    assert "cannot be read" in parse("curve,time,V,I\n" + lines("1,05_14,{v},{i}"))[1]
