@@ -29,7 +29,7 @@ _PERCENT_OF = {"alpha_isc": "isc", "beta_voc": "voc"}
 _QUANTITY = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)(?:±[\d.,]+)?(.*)")
 _SPELLINGS = str.maketrans({**dict.fromkeys("−–‑", "-"), **dict.fromkeys("°º˚()"), "℃": "c", "％": "%"})
 
-_SILICON_CELL_VOLTS = (0.55, 0.76)
+_SILICON_CELL_VOLTS = (0.55, 0.8)  # heterojunction and back-contact cells pass 0.76
 _THIN_FILM_CELL_VOLTS = (0.55, 1.0)
 _USUAL_CELL_VOLTS = 0.64
 _LEAST_CELL_VOLTS = 0.45

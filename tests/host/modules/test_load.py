@@ -243,3 +243,7 @@ def test_saving_replaces_only_a_module_file_of_this_format(tmp_path, content):
     path.write_text(json.dumps(HALF_CUT))
     save_module(MITSUBISHI, path)
     assert load_module(path).isc == 7.9
+
+
+def test_half_cut_cells_of_high_voltage_are_halved_too(load):
+    assert load({**HALF_CUT, "voc": 50.3, "cells_in_series": 132}).cells_in_series == 66
