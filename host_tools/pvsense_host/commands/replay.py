@@ -102,7 +102,7 @@ def command(
         check_state_path(save_state)
 
     writer = RecordWriter(output_format, COLUMNS, FIELDS)
-    scorecard = Scorecard()
+    scorecard = Scorecard(settings["method"])
     with closing(open_runtime(runtime, module, settings, learnt, image)) as running, _progress() as progress:
         task = progress.add_task("", total=None)
         for count, (curve, record) in enumerate(replay(read_curves(curves, reader, module), running), 1):

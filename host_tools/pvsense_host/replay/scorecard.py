@@ -15,6 +15,11 @@ _HINTS = {
     "too_few_points": "Most curves have too few samples in the window; a lower --power-limit widens it.",
     "no_fit": "Most curves do not fit this module; check the module file, modules_in_series and the units.",
 }
+_NO_VERDICT = "Only --method anchored learns a baseline and judges health."
+_NO_SWEEP = (
+    "No curve reached from below the window to open circuit. Without such sweeps there is no baseline and no "
+    "verdict, and Rs and T lean on the datasheet."
+)
 
 
 class Errors:
@@ -39,7 +44,8 @@ class Errors:
 class Scorecard:
     """Counts statuses and evidence, and scores estimates against the file's reference sensors."""
 
-    def __init__(self) -> None:
+    def __init__(self, method: str = "anchored") -> None:
+        self._judging = method == "anchored"
         self._statuses: Counter[str] = Counter()
         self._evidence: Counter[str] = Counter()
         self._irradiance = Errors()
@@ -84,7 +90,13 @@ class Scorecard:
                 median, spread = errors.summary()
                 lines.append(f"  {name:<23}{median:+6.2f} ± {spread:.2f} {unit}  ({len(errors)} curves)")
         lit = total - self._statuses["low_light"]
-        return lines + [hint for status, hint in _HINTS.items() if self._statuses[status] > lit / 2]
+        lines += [hint for status, hint in _HINTS.items() if self._statuses[status] > lit / 2]
+        if self._last["health"] == "learning":
+            if not self._judging:
+                lines.append(_NO_VERDICT)
+            elif self._statuses["ok"] and not self._evidence["sweep"]:
+                lines.append(_NO_SWEEP)
+        return lines
 
 
 def _shares(counts: Counter[str]) -> str:

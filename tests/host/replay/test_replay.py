@@ -145,3 +145,9 @@ def test_the_demo_replays_emulates_and_reports(tmp_path):
     assert result.exit_code == 0, result.output
     assert "Curves: 3585" in result.stdout and "true G" in result.stdout
     assert "Sandia National Laboratories" in (tmp_path / "a/demo.html").read_text(encoding="utf-8")
+
+
+def test_the_summary_says_why_there_is_no_verdict(replay):
+    assert "No curve reached" in replay([only_evidence(c, "window") for c in day(12)]).stdout
+    assert "Only --method anchored" in replay(day(12), "--method", "lappalainen2020").stdout
+    assert "No curve reached" not in replay(day(3)).stdout
