@@ -22,7 +22,10 @@ _BATCH = 128
 
 @dataclass(slots=True)
 class Row:
-    """What is kept of one curve. `status` is "ok" or the filter that removed it."""
+    """What is kept of one curve. `status` is "ok" or the filter that removed it.
+
+    A curve that the laws cannot use for want of a good irradiance still has its own `circuit`.
+    """
 
     id: int | str
     time: str | None
@@ -34,6 +37,10 @@ class Row:
     circuit: Circuit | None = None
     nrmse: float | None = None
     power_error: float | None = None
+
+    def remove(self, name: str) -> None:
+        if self.status == "ok":
+            self.status = name
 
 
 @dataclass
@@ -77,10 +84,13 @@ def measure(curves: Iterable[Curve], module: Module, settings: Settings) -> Camp
         row = Row(curve.id, curve.time, irradiance, celsius)
         campaign.rows.append(row)
         try:
-            filters.check_weather(curve, settings)
+            if irradiance is None and celsius is not None:
+                row.remove("no_sensors")
+            else:
+                filters.check_weather(curve, settings)
             batch.append((row, filters.resample(curve, module, settings, campaign.samples_removed)))
         except filters.Removed as removed:
-            row.status = str(removed)
+            row.remove(str(removed))
         if len(batch) == batch_size:
             _extract(batch, module, settings)
             batch.clear()
@@ -105,15 +115,15 @@ def _extract(batch: list[tuple[Row, filters.Even]], module: Module, settings: Se
         circuit = Circuit(*(float(values[index]) for values in circuits))
         row.peak_watts = even.peak_watts
         if not np.isfinite(circuit).all():
-            row.status = "no_fit"
+            row.remove("no_fit")
         elif not accepted[index]:
-            row.status = "out_of_range"
+            row.remove("out_of_range")
         else:
             row.nrmse, row.power_error = float(curve_errors[index]), float(power_errors[index])
             if not abs(row.power_error) <= settings.max_power_error:
-                row.status = "power_error"
+                row.remove("power_error")
             elif not row.nrmse <= settings.max_curve_error:
-                row.status = "curve_error"
+                row.remove("curve_error")
             else:
                 row.circuit = circuit
 
@@ -129,4 +139,4 @@ def _check_sensor(campaign: Campaign) -> None:
     usual = np.quantile(ratios[[not row.held_out for row in rows]], 0.5, method="higher")
     for row, ratio in zip(rows, ratios, strict=True):
         if abs(ratio / usual - 1) > campaign.settings.max_sensor_error:
-            row.status, row.circuit = "sensor_disagrees", None
+            row.remove("sensor_disagrees")

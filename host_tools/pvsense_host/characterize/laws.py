@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import least_squares
 
-from pvsense.model.module import Module
 from pvsense.model.laws import BAND_GAP
+from pvsense.model.module import Module
 from pvsense_host.curve import Floats
 from pvsense_host.modules.circuit import (
     BOLTZMANN_EV,

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from pvsense.model.module import Module
 from pvsense_host.characterize import filters, predict
-from pvsense_host.characterize.campaign import Campaign, Row, observations
+from pvsense_host.characterize.campaign import Campaign, observations
 from pvsense_host.characterize.laws import REGRESSIONS, Observations
 from pvsense_host.curve import Floats
 from pvsense_host.errors import UserError
@@ -58,6 +59,32 @@ def _refuse_too_little(campaign: Campaign) -> None:
     raise UserError("\n".join(lines))
 
 
+def _parameters(module: Module, circuits: Circuit, celsius: Any) -> dict[str, Any]:
+    ideality = circuits.a / thermal_volts(module.cells_in_series, celsius + ZERO_CELSIUS)
+    values = (circuits.iph, circuits.i0, ideality, circuits.rs, circuits.rsh)
+    return dict(zip(_PARAMETERS, values, strict=True))
+
+
+def own_fits(campaign: Campaign) -> Iterator[Record]:
+    """A `curve_fit` record for each curve of the file, in order. It needs no laws."""
+    module = campaign.module
+    for row in campaign.rows:
+        yield {
+            "type": "curve_fit",
+            "v": FORMAT_VERSION,
+            "curve": row.id,
+            "time": row.time,
+            "status": row.status,
+            "role": "score" if row.held_out else "fit" if campaign.settings.holdout else "both",
+            "irradiance_w_m2": row.irradiance,
+            "cell_temp_c": row.celsius,
+            "nrmse": row.nrmse,
+            "mpp_error": row.power_error,
+            "pmp_w": row.peak_watts and row.peak_watts * module.modules_in_series,
+            **(_parameters(module, row.circuit, row.celsius) if row.circuit else dict.fromkeys(_PARAMETERS)),
+        }
+
+
 class Characterization:
     """The laws fitted to a campaign; `UserError` says why if it has too little to fit them to."""
 
@@ -77,39 +104,18 @@ class Characterization:
         by_laws = count * self.laws.peak_watts(seen.irradiance, seen.celsius)
         return dict(zip(_MODELS, (by_laws, nameplate, self._rescaling * nameplate), strict=True))
 
-    def _parameters(self, circuits: Circuit, celsius: Floats, prefix: str) -> dict[str, Floats]:
-        ideality = circuits.a / thermal_volts(self.module.cells_in_series, celsius + ZERO_CELSIUS)
-        values = (circuits.iph, circuits.i0, ideality, circuits.rs, circuits.rsh)
-        return {prefix + name: column for name, column in zip(_PARAMETERS, values, strict=True)}
-
-    def _role(self, row: Row) -> str:
-        return "score" if row.held_out else "fit" if self.settings.holdout else "both"
-
     def curve_records(self) -> Iterator[Record]:
-        """A `curve_fit` record for each curve of the file, in order."""
+        """`own_fits`, with what the laws give beside each."""
         seen = observations([row for row in self.campaign.rows if row.status == "ok"])
+        by_laws = _parameters(self.module, self.laws.at(seen.irradiance, seen.celsius), seen.celsius)
         columns = {
-            **self._parameters(seen.circuits, seen.celsius, ""),
-            **self._parameters(self.laws.at(seen.irradiance, seen.celsius), seen.celsius, "law_"),
+            **{f"law_{name}": column for name, column in by_laws.items()},
             **{f"{name}_w": watts for name, watts in self._watts(seen).items()},
         }
         accepted = iter(np.column_stack(list(columns.values())))
-        for row in self.campaign.rows:
-            values = next(accepted).tolist() if row.status == "ok" else [None] * len(columns)
-            yield {
-                "type": "curve_fit",
-                "v": FORMAT_VERSION,
-                "curve": row.id,
-                "time": row.time,
-                "status": row.status,
-                "role": self._role(row),
-                "irradiance_w_m2": row.irradiance,
-                "cell_temp_c": row.celsius,
-                "nrmse": row.nrmse,
-                "mpp_error": row.power_error,
-                "pmp_w": row.peak_watts and row.peak_watts * self.module.modules_in_series,
-                **dict(zip(columns, values, strict=True)),
-            }
+        for record in own_fits(self.campaign):
+            values = next(accepted).tolist() if record["status"] == "ok" else [None] * len(columns)
+            yield record | dict(zip(columns, values, strict=True))
 
     def filter_records(self) -> Iterator[Record]:
         removed = self.campaign.removed()

@@ -111,7 +111,7 @@ def command(
     """
     from pvsense_host.characterize.campaign import measure
     from pvsense_host.characterize.predict import weather_energy
-    from pvsense_host.characterize.result import Characterization
+    from pvsense_host.characterize.result import Characterization, own_fits
 
     for name in _LIMITS:
         if math.isnan(choices[name]):
@@ -131,7 +131,18 @@ def command(
     columns = (SpinnerColumn(), TextColumn("{task.completed:.0f} curves"), TimeElapsedColumn())
     with Progress(*columns, console=messages, transient=True, disable=not messages.is_terminal) as progress:
         campaign = measure(progress.track(read_curves(curves, reader, module)), module, Settings(**choices))
-    result = Characterization(campaign)
+    writer = RecordWriter(output_format, _COLUMNS)
+    try:
+        result = Characterization(campaign)
+    except UserError as error:
+        if not any(row.circuit for row in campaign.rows):
+            raise
+        if not each:
+            raise UserError(f"{error.message}\n--each prints each curve's own five parameters.") from error
+        for record in own_fits(campaign):
+            writer.write(record)
+        writer.flush()
+        raise
     summary = result.summary() | (weather_energy(result.laws, result.fitted, *sky) if sky else {})
 
     records: list[Iterable[Record]] = []
@@ -141,7 +152,6 @@ def command(
         records.append(result.weather_records(*sky))
     if output_format == "jsonl":
         records.append(result.filter_records())
-    writer = RecordWriter(output_format, _COLUMNS)
     for record in itertools.chain(*records):
         writer.write(record)
     if output_format == "table":

@@ -128,3 +128,12 @@ def test_the_plots_go_into_a_report(run, tmp_path):
     run("--report", "laws.html")
     page = (tmp_path / "laws.html").read_text(encoding="utf-8")
     assert "Osterwald" in page and "svg" in page
+
+
+@pytest.mark.parametrize("samples", [SAMPLES[SAMPLES.curve == 0], SAMPLES.drop(columns="irradiance")])
+def test_a_curve_has_its_five_parameters_even_where_there_can_be_no_laws(run, samples):
+    assert "--each" in run(samples=samples, status=1).stderr
+    first = records(run("--each", "--format", "jsonl", samples=samples, status=1))[0]
+    light = CURVES[0].irradiance
+    iph, _, rs, _, _ = circuit(light, CURVES[0].temperature + 0.003 * light)
+    assert (first["iph_a"], first["rs_ohm"]) == pytest.approx((iph, rs), rel=0.02)
