@@ -10,6 +10,7 @@ from scipy.interpolate import PchipInterpolator
 from pvsense.model.module import Module
 from pvsense_host.characterize.settings import Settings
 from pvsense_host.curve import Curve, Floats
+from pvsense_host.readers.padding import unpadded
 
 POINTS = 200
 MIN_SAMPLES = 10
@@ -33,7 +34,7 @@ def descriptions(settings: Settings) -> dict[str, tuple[str, str]]:
     """Each filter's unit and meaning, in the order in which they apply."""
     low, high = TEMPERATURE_LIMITS
     samples = {
-        "unreadable": "not a number, or an overload",
+        "unreadable": "not a number, an overload, or a grid's padding",
         "negative_voltage": "below 0 V",
         "resampling": f"merged on the way to {POINTS} even points",
         "start_up": "off the flat part's line as the sweep begins",
@@ -87,16 +88,17 @@ def check_weather(curve: Curve, settings: Settings) -> None:
         raise Removed("wind")
 
 
-def monotonicity(amps: Floats) -> float:
+def monotonicity(amps: Floats, resolution: float = 0.0) -> float:
     """The paper's index, |mean sign of the steps in current|, with rises within the noise taken as falls.
 
     On the flat part of a real curve the true step is smaller than the noise, so the index as printed is
     near 0.5 for a healthy module. Noise comes from second differences, which a smooth curve hardly has.
+    A coarse converter hides its noise from those, and so a rise by its `resolution` is allowed too.
     """
     # Against the lowest level so far, so that a slow rise over many small steps counts too. A level takes
     # two samples in a row, or one stray low sample would make all that follows a rise.
     lowest = np.minimum.accumulate(np.maximum(amps[:-1], amps[1:]))
-    rising = amps[1:] - lowest > _allowance(amps)
+    rising = amps[1:] - lowest > max(_allowance(amps), 1.5 * resolution)
     return max(0.0, 1 - 2 * float(rising.mean()))
 
 
@@ -139,13 +141,15 @@ def _peak_watts(volts: Floats, amps: Floats) -> float:
 def resample(curve: Curve, module: Module, settings: Settings, samples_removed: Counter[str]) -> Even:
     """The curve of one module, without the cable, on an even grid; `Removed` if its shape will not do."""
     readable = (abs(curve.voltage) < _OVERLOAD) & (abs(curve.current) < _OVERLOAD)
-    forward = readable & (curve.voltage >= 0)
-    samples_removed["unreadable"] += int((~readable).sum())
-    samples_removed["negative_voltage"] += int(readable.sum() - forward.sum())
-    amps = curve.current[forward]
-    volts = (curve.voltage[forward] + module.cable_ohm * amps) / module.modules_in_series
+    volts, amps = unpadded(curve.voltage[readable], curve.current[readable])
+    forward = volts >= 0
+    samples_removed["unreadable"] += len(readable) - len(volts)
+    samples_removed["negative_voltage"] += int((~forward).sum())
+    amps = amps[forward]
+    volts = (volts[forward] + module.cable_ohm * amps) / module.modules_in_series
     if len(volts) < MIN_SAMPLES:
         raise Removed("too_few_points")
+    resolution = np.diff(np.unique(amps)).min(initial=0.02 * amps.max())
     volts, amps = _binned(volts, amps)
     samples_removed["resampling"] += int(forward.sum()) - len(volts)
     # A supply can drive a module far past open circuit, where there is no power to model.
@@ -160,7 +164,7 @@ def resample(curve: Curve, module: Module, settings: Settings, samples_removed: 
     transient = _start_up(volts, amps)
     samples_removed["start_up"] += transient
     volts, amps = volts[transient:], amps[transient:]
-    if monotonicity(amps) < settings.min_monotonicity:
+    if monotonicity(amps, resolution) < settings.min_monotonicity:
         raise Removed("not_monotonic")
     grid = np.linspace(volts[0], volts[-1], POINTS)
     even_amps = PchipInterpolator(volts, amps)(grid)

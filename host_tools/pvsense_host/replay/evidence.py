@@ -9,12 +9,13 @@ import numpy as np
 
 from pvsense.scan import ANCHOR, MAX_SAMPLES, SWEEP, WINDOW, Scan
 from pvsense_host.curve import Curve, Floats
+from pvsense_host.readers.padding import unpadded
 
 # A curve reaches open circuit if a sample past its peak has at most this share of the peak's current.
 OPEN_CIRCUIT_SHARE = 0.25
 # It is whole if it also has samples below the window, down to this share of the peak's voltage.
 LOW_END_SHARE = 0.75
-_GRID_STEP_SHARE = 0.002  # of Voc; repeated readings at open circuit lie closer together than this
+_START_UP_SHARE = 0.12  # of the peak's voltage
 
 
 def cut(curve: Curve, wish: str, fallback: str, settings: Mapping[str, Any]) -> Scan:
@@ -25,7 +26,7 @@ def cut(curve: Curve, wish: str, fallback: str, settings: Mapping[str, Any]) -> 
     )
     if curve.evidence:
         return _scan(curve, volts[:MAX_SAMPLES], amps[:MAX_SAMPLES], curve.evidence, timed=True)
-    volts, amps = _unpadded(volts, amps)
+    volts, amps = unpadded(volts, amps)
     power = volts * np.maximum(amps, 0.0)
     if not len(power) or power.max() <= 0:
         return _scan(curve, *_thinned(volts, amps, MAX_SAMPLES), WINDOW)
@@ -56,18 +57,6 @@ def cut(curve: Curve, wish: str, fallback: str, settings: Mapping[str, Any]) -> 
     return scan
 
 
-def _unpadded(volts: Floats, amps: Floats) -> tuple[Floats, Floats]:
-    """Without the zeros that fill a voltage grid past open circuit: the first is up to a step beyond Voc."""
-    zeros = amps == 0
-    if np.count_nonzero(zeros) < 2 or zeros.all():
-        return volts, amps
-    last = volts[~zeros].max()
-    padding = zeros & (volts > last)
-    if not padding.any() or np.ptp(volts[padding]) < _GRID_STEP_SHARE * last:
-        return volts, amps
-    return volts[~padding], amps[~padding]
-
-
 def _open_circuit(volts: Floats, amps: Floats, peak: np.intp) -> int | None:
     """The sample past the peak with the least current; of equals, the one at the lowest voltage."""
     distance = np.where(volts > volts[peak], np.abs(amps), np.inf)
@@ -78,8 +67,13 @@ def _open_circuit(volts: Floats, amps: Floats, peak: np.intp) -> int | None:
 
 
 def _on_curve(volts: Floats, amps: Floats, peak: np.intp) -> np.ndarray:
-    """Leaves out what the model does not describe: bypass diodes in reverse, and padding with zeros."""
+    """Leaves out what the model does not describe: bypass diodes in reverse, start-up, and padding."""
     kept = (volts >= -0.01 * volts[peak]) & (amps >= -OPEN_CIRCUIT_SHARE * amps[peak])
+    # While a tracer's switch closes, the current is below that at higher voltages, as no module's ever is.
+    early = volts < _START_UP_SHARE * volts[peak]
+    settled = amps[~early & (volts < 0.5 * volts[peak])]
+    if len(settled) > 1:
+        kept &= ~early | (amps > 0.995 * settled.min())
     zeros = amps == 0
     if zeros.any():
         kept &= ~zeros

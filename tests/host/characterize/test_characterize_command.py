@@ -137,3 +137,12 @@ def test_a_curve_has_its_five_parameters_even_where_there_can_be_no_laws(run, sa
     light = CURVES[0].irradiance
     iph, _, rs, _, _ = circuit(light, CURVES[0].temperature + 0.003 * light)
     assert (first["iph_a"], first["rs_ohm"]) == pytest.approx((iph, rs), rel=0.02)
+
+
+def test_zeros_that_fill_a_grid_and_a_coarse_converter_cost_no_curve(run):
+    ends = SAMPLES.groupby("curve").tail(1)
+    padding = [ends.assign(voltage=ends.voltage + 0.25 * step, current=0.0) for step in range(1, 12)]
+    last = records(run("--format", "jsonl", samples=pd.concat([SAMPLES, *padding])))[-1]
+    assert (last["curves_fitted"], last["f"]) == (24, pytest.approx(0.25, rel=0.03))
+    coarse = SAMPLES.assign(current=(SAMPLES.current / 0.03).round() * 0.03)
+    assert records(run("--format", "jsonl", samples=coarse))[-1]["removed_not_monotonic"] == 0

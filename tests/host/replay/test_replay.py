@@ -151,3 +151,10 @@ def test_the_summary_says_why_there_is_no_verdict(replay):
     assert "No curve reached" in replay([only_evidence(c, "window") for c in day(12)]).stdout
     assert "Only --method anchored" in replay(day(12), "--method", "lappalainen2020").stdout
     assert "No curve reached" not in replay(day(3)).stdout
+
+
+def test_a_tracers_start_up_is_not_taken_for_shade():
+    slow = [replace(c, current=c.current * -np.expm1(-(c.voltage + 0.05) / 0.4)) for c in day(20)]
+    found, clean = (records(curves, LocalRuntime(MODULE)) for curves in (slow, day(20)))
+    assert {record["status"] for record in found} == {"ok"} and found[-1]["health"] == "ok"
+    assert found[-1]["rs_ohm"] == pytest.approx(clean[-1]["rs_ohm"], rel=0.01)
