@@ -12,6 +12,8 @@ FOREIGN_MAIN = "main.py.before-pvsense"
 PACKAGES = ("pvsense", "microdot")
 UNFINISHED = "pvsense: flashing did not finish, and the converter is off. Run pvsense flash again."
 
+# It repeats itself, since what a board prints before a terminal is attached is lost.
+_STAND_IN = f"import time\nwhile True:\n    print({UNFINISHED!r})\n    time.sleep(3)\n"
 _TEMPORARY = "flash.tmp"
 _SPARE_BLOCKS = 8
 
@@ -50,7 +52,7 @@ def install(
 
     if MAIN in changed and (old := remote.read(MAIN)) and b"pvsense" not in old:
         remote.write(FOREIGN_MAIN, old)
-    _replace(remote, MAIN, f"{gate_off}print({UNFINISHED!r})\n".encode())
+    _replace(remote, MAIN, (gate_off + _STAND_IN).encode())
     for path in stale:
         remote.remove(path)
 
