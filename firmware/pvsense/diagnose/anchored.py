@@ -47,6 +47,7 @@ _DOUBT_SHARE = 0.12  # the baseline's doubt is sized for alarms, and so is gener
 # From the mean scatter of a window's T about its sweep's, which shares a third of that sample's error.
 _ANCHOR_NOISE = 2.2
 _KNEE_T_VAR = 1e-6  # so much of it (0.3 K) may come from the knee, and not from the sample
+_LARGE_SHUNT = 0.03
 _SHUNT_EVERY = 4  # the window is asked about the shunt on one anchor scan in so many
 
 # Sweeps asked for outside the schedule: a reserve, refilled by each usable scan.
@@ -351,7 +352,10 @@ class Anchored(Method):
 
     def _judge(self, swept: bool) -> None:
         series, health = self.series, self.health
+        # A healthy shunt may follow the light or not, so both are allowed for; a large one, only once.
         extra = self._carried_g - self.healthy_g - self.expected_g
+        if self.healthy_g > _LARGE_SHUNT:
+            extra += max(min(self.healthy_g, self.expected_g) - _LARGE_SHUNT, 0.0)
         health.see_shunt(extra + self.shunt.surprise if swept else extra, swept)
         if self.shunt.surprise > 0.75 * LEAST_SHUNT:
             return  # until it is taken into the model, a new shunt reads as series resistance

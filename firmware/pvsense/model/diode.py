@@ -56,7 +56,9 @@ def power_peak(source: float, u: float, a: float, rs: float, g: float) -> "tuple
         share = 1.0 + share if share > -0.9 else 0.1
         diode *= share
         vd += a * log(share)
-        if 0.8 < share < 1.25 and (lever > 0.5 * u or 0.99 < share < 1.01):
+        if 0.8 < share < 1.25 and (
+            (lever > 0.5 * u and diode < 0.2 * i) or abs(share - 1.0) * source < 0.01 * i
+        ):
             break
     i = source - diode - g * vd
     return vd - i * rs, i

@@ -11,7 +11,7 @@ from pvsense.diagnose.history import Trend
 from pvsense_host.bench._trials import field
 from pvsense_host.replay.runner import LocalRuntime
 from pvsense_host.sim.panel import HEALTHY, Faults, Panel
-from support.panels import MODULE, commissioned, curve, day, in_series, records
+from support.panels import MODULE, commissioned, curve, day, in_parallel, in_series, records
 
 
 def verdicts(found):
@@ -55,6 +55,12 @@ def test_a_resistor_right_after_commissioning_is_not_taken_for_the_usual_scatter
     curves = [*[curve(350, 30)] * 5, *day(12), *in_series(day(70, 12), 0.06)]
     found = records(curves, LocalRuntime(MODULE, {"anchor_every": 0, "sweep_every": 0}))
     assert found[-1]["health"] == "series_resistance"
+
+
+def test_a_module_that_always_leaked_is_healthy_until_it_leaks_more():
+    leaky = in_parallel(day(200), 45)
+    found = verdicts(records(leaky[:130] + in_parallel(leaky[130:], 45), LocalRuntime(MODULE)))
+    assert set(found[:130]) == {"learning", "ok"} and set(found[130:]) == {"ok", "shunt"}
 
 
 def test_a_passing_fault_raises_no_alarm():

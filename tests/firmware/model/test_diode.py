@@ -1,5 +1,7 @@
 """Lambert W and the circuit against SciPy and pvlib, here and in the emulated board's float32."""
 
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -57,11 +59,13 @@ def test_a_circuit_without_resistances_is_the_ideal_diode():
     assert diode.voltage(amps, 9.0, 0.57, 0.028, 0.0, 0.0) == pytest.approx(0.6)
 
 
-@given(st.floats(0.07, 1.5), st.floats(0.02, 0.15), st.floats(0.001, 1.9), st.floats(5e-5, 1.0))
-def test_the_peak_is_pvlibs_for_any_circuit_that_a_fit_can_give(source, a, rs, g):
-    v, i = diode.power_peak(source, 1.0, a, rs, g)
-    i0 = np.exp(-1.0 / a)
-    best = max_power_point(source - i0, i0, rs, 1 / g, a)
+def test_the_peak_is_pvlibs_for_any_circuit_that_a_fit_can_give():
+    ends = np.array([(0.07, 1.9), (0.015, 0.15), (0.001, 1.9), (5e-5, 1.0)])
+    inside = np.exp(np.random.default_rng(0).uniform(*np.log(ends.T), (3000, 4)))
+    cases = np.concatenate([inside, list(itertools.product(*ends)), [(1.5, 0.125, 1.5, 0.0625)]])
+    source, a, rs, g = cases.T
+    v, i = np.array([diode.power_peak(case[0], 1.0, *case[1:]) for case in cases.tolist()]).T
+    best = max_power_point(source - np.exp(-1 / a), np.exp(-1 / a), rs, 1 / g, a)
     assert v * i == pytest.approx(best["p_mp"], rel=2e-4)
     assert v == pytest.approx(best["v_mp"], rel=0.01)
 
