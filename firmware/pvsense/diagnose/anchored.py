@@ -125,6 +125,9 @@ class Anchored(Method):
         if self.status == OK:
             health.see_regular(swept)
         elif self.status == MISMATCH:
+            # A scan that stops short of open circuit may hide the rest of the voltage behind a step.
+            kernel, amps = self.fitter.kernel, self.fitter.scan.amps
+            health.lost_volts &= 4.0 * amps[kernel.highest] < amps[kernel.peak]
             health.see_distorted(swept)
             if swept:
                 self.series.delta = self.series.vouched  # whatever windows said since was the shadow's doing

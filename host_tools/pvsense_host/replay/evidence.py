@@ -12,9 +12,10 @@ from pvsense_host.curve import Curve, Floats
 from pvsense_host.readers.padding import unpadded
 
 # A curve reaches open circuit if a sample past its peak has at most this share of the peak's current.
-OPEN_CIRCUIT_SHARE = 0.25
+OPEN_CIRCUIT_SHARE = 0.4
 # It is whole if it also has samples below the window, down to this share of the peak's voltage.
 LOW_END_SHARE = 0.75
+_REVERSE_SHARE = 0.25  # of the peak's current
 _START_UP_SHARE = 0.12  # of the peak's voltage
 
 
@@ -68,7 +69,7 @@ def _open_circuit(volts: Floats, amps: Floats, peak: np.intp) -> int | None:
 
 def _on_curve(volts: Floats, amps: Floats, peak: np.intp) -> np.ndarray:
     """Leaves out what the model does not describe: bypass diodes in reverse, start-up, and padding."""
-    kept = (volts >= -0.01 * volts[peak]) & (amps >= -OPEN_CIRCUIT_SHARE * amps[peak])
+    kept = (volts >= -0.01 * volts[peak]) & (amps >= -_REVERSE_SHARE * amps[peak])
     # While a tracer's switch closes, the current is below that at higher voltages, as no module's ever is.
     early = volts < _START_UP_SHARE * volts[peak]
     settled = amps[~early & (volts < 0.5 * volts[peak])]

@@ -65,6 +65,17 @@ def test_a_curve_is_used_for_what_it_holds():
     assert found[0]["cell_temp_sd_c"] > 3 * found[1]["cell_temp_sd_c"]
 
 
+def test_curves_that_stop_short_of_open_circuit_commission_but_prove_no_shorted_diode():
+    short = [
+        replace(c, voltage=c.voltage[c.current > 2.1], current=c.current[c.current > 2.1]) for c in day(40)
+    ]
+    found = records(
+        short[:20] + [replace(c, voltage=0.6 * c.voltage) for c in short[20:]], LocalRuntime(MODULE)
+    )
+    assert (found[19]["health"], found[19]["rs_ohm"]) == ("ok", pytest.approx(0.3, abs=0.01))
+    assert found[-1]["health"] == "shaded"
+
+
 def test_zeros_that_fill_a_voltage_grid_are_not_taken_for_open_circuit():
     whole = curve(900, 45, points=3000)
     grid = np.arange(0, 40, 0.34)
