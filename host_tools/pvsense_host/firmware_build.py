@@ -15,7 +15,7 @@ from typing import Any
 import mpy_cross
 
 from pvsense_host import firmware_rename, firmware_slim
-from pvsense_host.assets import cache_dir, store
+from pvsense_host.assets import cache_dir, store, stored
 from pvsense_host.errors import UserError
 from pvsense_host.firmware_prune import prune
 from pvsense_host.paths import firmware_main, firmware_package_dir
@@ -87,8 +87,8 @@ def compile_source(text: str | bytes, name: str, arch: str, line_numbers: bool =
     source = text.encode() if isinstance(text, str) else text
     recipe = f"{Path(mpy_cross.mpy_cross).stat().st_mtime_ns} {arch} {name} {line_numbers}\n".encode()
     cached = cache_dir() / "mpy" / f"{hashlib.sha256(recipe + source).hexdigest()[:32]}.mpy"
-    if cached.is_file():
-        return cached.read_bytes()
+    if copy := stored(cached):
+        return copy.read_bytes()
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "in.py").write_bytes(source)
         arguments = (f"-march={arch}", "-O0" if line_numbers else "-O3", "-s", name, "-o", "out.mpy", "in.py")
@@ -109,9 +109,8 @@ def _cached(rewrite: Callable[..., Any], *arguments: object) -> Any:
     tools = (firmware_slim.__file__, firmware_rename.__file__, firmware_rename.ROM_NAMES)
     recipe = b"".join(Path(tool).read_bytes() for tool in tools) + json.dumps(arguments).encode()
     cached = cache_dir() / "mpy" / f"{hashlib.sha256(recipe).hexdigest()[:32]}.json"
-    if not cached.is_file():
-        store(cached, json.dumps(rewrite(*arguments)).encode())
-    return json.loads(cached.read_bytes())
+    copy = stored(cached) or store(cached, json.dumps(rewrite(*arguments)).encode())
+    return json.loads(copy.read_bytes())
 
 
 def slimmed_sources(only: Iterable[str] | None = None) -> dict[str, str]:

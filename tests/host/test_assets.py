@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from pvsense_host import assets
+from pvsense_host import assets, firmware_build
 from pvsense_host.errors import UserError
 
 CONTENT = b"payload" * 10_000
@@ -50,9 +50,13 @@ def test_a_wrong_hash_is_refused_and_not_kept(wheel):
     assert not (assets.cache_dir() / "data.bin").exists()
 
 
-def test_an_unwritable_cache_names_the_setting(wheel):
-    with pytest.raises(UserError, match="PVSENSE_CACHE"):
-        assets.store(wheel / "under-a-file", b"")
+def test_an_unwritable_cache_stops_nothing_and_names_the_setting_once(wheel, monkeypatch, capsys):
+    monkeypatch.setenv("PVSENSE_CACHE", str(wheel / "under-a-file"))
+    assets.fetch(ASSET)
+    monkeypatch.setenv("PIP_FIND_LINKS", os.devnull)
+    assert assets.fetch(ASSET).read_bytes() == CONTENT
+    assert firmware_build.build(only=["pvsense.scan"])["pvsense/scan.mpy"].startswith(b"M")
+    assert capsys.readouterr().err.count("PVSENSE_CACHE") == 1
 
 
 def test_the_sandia_curves_are_all_there():
