@@ -35,7 +35,8 @@ def read_weather(path: Path) -> tuple[Floats, Floats, Floats | None]:
         with open_bytes(path) as stream:
             for _, sheets in tables(stream, str(path), ReaderOptions()):
                 for sheet in sheets:
-                    for index, row in enumerate(sheet.head):
+                    # A comment is the header only if no other row is.
+                    for index, row in sorted(enumerate(sheet.head), key=lambda pair: is_comment(pair[1])):
                         if columns := _columns(row):
                             return _Table(sheet, index, columns).read()
         raise ValueError("no header with the columns time and irradiance (temperature is optional)")
@@ -45,7 +46,8 @@ def read_weather(path: Path) -> tuple[Floats, Floats, Floats | None]:
 
 def _columns(row: Row) -> dict[str, int] | None:
     """Where the columns are, if this is the header. Case is free, and a unit may follow a name."""
-    found = [(index, match) for index, cell in enumerate(row) if (match := _HEADING.fullmatch(cell.lower()))]
+    names = (cell.lower().lstrip("# ") for cell in row)  # numpy's savetxt makes the header a comment
+    found = [(index, match) for index, name in enumerate(names) if (match := _HEADING.fullmatch(name))]
     if not {"time", "irradiance"} <= {match[1] for _, match in found}:
         return None
     columns: dict[str, int] = {}
@@ -92,7 +94,20 @@ class _Table:
                 f"time starts at {times[0]} and rises by fractions, as a spreadsheet's count of days does. "
                 "Give seconds from 0, or dates with times"
             )
-        return np.array(times), irradiance, self._bridged("temperature", times, values["temperature"])
+        temperature = self._bridged("temperature", times, values["temperature"])
+        if temperature is None:
+            self._name_unread_columns()
+        return np.array(times), irradiance, temperature
+
+    def _name_unread_columns(self) -> None:
+        """One of them may be the temperature under another name."""
+        heading = self._sheet.head[self._header]
+        read = self._columns["time"], self._columns["irradiance"]
+        if unread := [cell[:40] for index, cell in enumerate(heading) if cell and index not in read]:
+            messages.print(
+                f"{self._sheet.where}: nothing is read from {', '.join(map(repr, unread[:8]))}, "
+                "so a thermal model gives the cells' temperature. For your own, name its column temperature."
+            )
 
     def _rows(self) -> Iterator[tuple[int, Row]]:
         heading = self._sheet.head[self._header]

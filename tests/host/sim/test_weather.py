@@ -23,6 +23,8 @@ def load(folder, content):
     "content",
     [
         CLEAN,
+        "# " + CLEAN,
+        "# time,irradiance\n" + CLEAN,
         CLEAN.encode("utf-8-sig"),
         CLEAN.encode("utf-16"),
         CLEAN.replace("\n", "\r"),
@@ -68,6 +70,14 @@ def test_a_file_is_linear_between_its_rows_however_it_was_saved(tmp_path, conten
 def test_a_bad_file_is_refused_with_its_cause(tmp_path, content, cause):
     with pytest.raises(UserError, match=cause):
         load(tmp_path, content)
+
+
+@pytest.mark.parametrize("heading", ["cell_temperature", "Temp", "T"])
+def test_a_temperature_under_another_name_is_not_passed_over_in_silence(tmp_path, capsys, heading):
+    load(tmp_path, "time,irradiance\n0,100\n5,100\n")
+    assert not capsys.readouterr().err
+    load(tmp_path, CLEAN.replace("temperature", heading))
+    assert f"nothing is read from '{heading}', so a thermal model" in capsys.readouterr().err
 
 
 def test_too_many_rows_are_refused(tmp_path, monkeypatch):
