@@ -57,13 +57,14 @@ def print_table(
     (console or Console(width=None if sys.stdout.isatty() else 160)).print(table)
 
 
-def _finite(value: Any) -> Any:
+def finite(value: Any) -> Any:
+    """The value with None for each NaN or infinity in it."""
     if isinstance(value, float) and not math.isfinite(value):
         return None
     if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
+        return {key: finite(item) for key, item in value.items()}
     if isinstance(value, list):
-        return [_finite(item) for item in value]
+        return [finite(item) for item in value]
     return value
 
 
@@ -101,7 +102,7 @@ class RecordWriter:
         try:
             line = json.dumps(record, allow_nan=False)
         except ValueError:
-            line = json.dumps(_finite(dict(record)))
+            line = json.dumps(finite(dict(record)))
         self._stream.write(line + "\n")
 
     def _csv(self, record: Record) -> None:
@@ -112,7 +113,7 @@ class RecordWriter:
                 self._stream.write("\n")
         if not (known and self._started):
             self._rows.writerow(self._fields)
-        self._rows.writerow([csv_cell(_finite(record.get(field))) for field in self._fields])
+        self._rows.writerow([csv_cell(finite(record.get(field))) for field in self._fields])
 
     def _table(self, record: Record) -> None:
         kind = record.get("type", "")
@@ -120,10 +121,10 @@ class RecordWriter:
         lines = [""] if self._started and (columns is None or kind != self._last_type) else []
         if columns is None:
             width = max(map(len, record), default=0)
-            lines += [f"{key:<{width}}  {table_cell(_finite(value))}" for key, value in record.items()]
+            lines += [f"{key:<{width}}  {table_cell(finite(value))}" for key, value in record.items()]
         else:
             widths = [max(len(heading), width, _COLUMN_WIDTH) for heading, width in columns.values()]
-            rows = [[table_cell(_finite(record.get(field))) for field in columns]]
+            rows = [[table_cell(finite(record.get(field))) for field in columns]]
             if kind != self._last_type:
                 rows.insert(0, [heading for heading, _ in columns.values()])
             lines += ["  ".join(map(str.rjust, row, widths)) for row in rows]

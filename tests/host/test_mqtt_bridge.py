@@ -1,6 +1,7 @@
 """What `simulate --mqtt` publishes through."""
 
 import json
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -9,6 +10,7 @@ from pvsense_host import mqtt_bridge
 from pvsense_host.bench._mosquitto import Mosquitto, free_port, make_certificates
 from pvsense_host.bench._records import estimate
 from pvsense_host.cli import main
+from pvsense_host.collect.database import Database
 from pvsense_host.collect.message import parse
 from pvsense_host.errors import UserError
 from pvsense_host.mqtt_bridge import publishing
@@ -36,8 +38,38 @@ def test_simulate_delivers_every_estimate_that_it_prints(tmp_path, broker):
     printed = [
         record for record in map(json.loads, result.stdout.splitlines()) if record["type"] == "estimate"
     ]
-    assert len(printed) == len(heard) >= 3
-    assert all(sent.items() <= shown.items() for sent, shown in zip(heard, printed, strict=True))
+    assert len(printed) >= 3
+    assert heard == printed
+
+
+def test_simulations_of_one_module_stay_apart_and_are_compared_in_their_own_time(
+    tmp_path, broker, monkeypatch
+):
+    def run(*words):
+        result = CliRunner().invoke(main, [*words, "--format", "jsonl"])
+        assert result.exit_code == 0, result.output
+        return result.stdout
+
+    def dimmest(*sources):
+        rows = [json.loads(line) for line in run("report", *sources).splitlines()]
+        assert len(rows) == 3
+        assert rows[0]["light_vs_neighbours"] == pytest.approx(-0.1, abs=0.01)
+        return rows[0]["name"]
+
+    monkeypatch.chdir(tmp_path)
+    Path("module.json").write_text(json.dumps(MITSUBISHI | {"name": "East/1"}))
+    runs = {"clean": (800, 0), "loose": (800, 0.05), "dirty": (720, 0)}
+    with Listener(broker) as listener:
+        for name, (light, ohm) in runs.items():
+            Path("sky.csv").write_text(f"time,irradiance,temperature\n0,{light},40\n150,{light},40\n")
+            flags = f"--module module.json --weather sky.csv --add-resistance {ohm} --mqtt {broker.url}"
+            Path(f"{name}.jsonl").write_text(run("simulate", *flags.split()))
+        listener.payloads("+/+/record/summary", 3)
+        heard = listener.payloads("+/+/record/+")
+    with Database.write("roof.db") as database:
+        assert database.add(heard).stored == len(heard)
+    assert dimmest("roof.db").startswith("sim-East-1-")
+    assert dimmest(*(f"{name}.jsonl" for name in runs)) == "dirty"
 
 
 def test_a_burst_arrives_whole_and_in_order_and_the_summary_can_be_collected(broker):

@@ -137,7 +137,10 @@ class Database:
         since: float | None = None,
         until: float | None = None,
     ) -> Iterator[dict[str, Any]]:
-        """Records by device and then time, each with `received`; a null `time` is filled from that."""
+        """Records by device and then time, each with `received`; a null `time` is filled from that.
+
+        A simulation's records keep their null, since they arrive far faster than their `sim_time_s` passes.
+        """
         tests = {"device = ?": device, "type = ?": kind, "time >= ?": since, "time <= ?": until}
         given = {test: value for test, value in tests.items() if value is not None}
         where = " AND ".join(given) or "1"
@@ -172,6 +175,6 @@ def _check_format(connection: sqlite3.Connection, path: Path | str) -> None:
 def _record(body: str, received: float) -> dict[str, Any]:
     record: dict[str, Any] = json.loads(body)
     record["received"] = received
-    if record.get("time") is None:
+    if record.get("time") is None and "sim_time_s" not in record:
         record["time"] = datetime.fromtimestamp(received, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
     return record

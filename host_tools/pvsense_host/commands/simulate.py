@@ -1,7 +1,10 @@
 """`pvsense simulate`: the whole firmware against a simulated panel, converter and battery."""
 
+import json
 import math
+import re
 import sys
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -15,7 +18,7 @@ from pvsense_host.boards import board_names
 from pvsense_host.broker import URL_FORM
 from pvsense_host.errors import UserError
 from pvsense_host.modules import module_option
-from pvsense_host.output import RecordWriter, format_option, messages
+from pvsense_host.output import RecordWriter, finite, format_option, messages
 
 if TYPE_CHECKING:
     from pvsense_host.sim.plant import Plant
@@ -118,7 +121,8 @@ def command(
             "--duration shortens it, and --runtime cpython is hundreds of times faster."
         )
     with ExitStack() as stack:
-        options = {"board": board, "config": settings, "seed": seed, "noise": noise}
+        device = _device_id(plant, world | {"weather": None}, board, settings, seed, noise)
+        options = {"board": board, "config": {"device.id": device} | settings, "seed": seed, "noise": noise}
         rig = stack.enter_context(open_rig(runtime, plant, image, **options))
         publish = None
         if mqtt is not None:
@@ -126,6 +130,16 @@ def command(
 
             publish = stack.enter_context(publishing(mqtt, rig.device, module.name))
         _report(Session(rig), seconds, output_format, all_records, publish)
+
+
+def _device_id(plant: "Plant", *choices: object) -> str:
+    """Named after the module; any other panel, weather or fault is another device to a broker or a report."""
+    module, sky = plant.panel.module, plant.weather
+    digest = zlib.crc32(json.dumps([module.to_dict(), *choices], sort_keys=True).encode())
+    for column in (sky.times, sky.irradiance, sky.temperature):
+        digest = zlib.crc32(column.tobytes(), digest)
+    words = "-".join(re.findall("[A-Za-z0-9]+", module.name))[:32].rstrip("-")
+    return "-".join(filter(None, ("sim", words, f"{digest:08x}")))
 
 
 def _plant(module: Module, seed: int, weather: str, mismatch: float, knee: float, **world: Any) -> "Plant":
@@ -165,13 +179,13 @@ def _report(
     state = None
     with _progress(seconds) as on_second:
         for record, truth in session.run(seconds, on_second):
+            shown = finite(beside_truth(record, truth))
             if publish:
-                publish(record)
+                publish(shown)
             if record["type"] == "state" and record["state"] != state:
                 state = record["state"]
                 messages.print(f"{truth['time_s']:.0f} s: {state}. {record['message'] or ''}".rstrip())
             if all_records or record["type"] == "estimate":
-                shown = beside_truth(record, truth)
                 # The summary's fields join the first header, so that the CSV is one table.
                 writer = writer or RecordWriter(output_format, COLUMNS, list(shown | session.summary()))
                 writer.write(shown)
@@ -181,6 +195,12 @@ def _report(
     if traceback := session.rig.last_traceback():
         messages.print(f"The firmware reported an error:\n{traceback}")
     summary = session.summary()
+    if not summary["estimates"]:
+        brightest = session.rig.plant.weather.irradiance.max()
+        messages.print(
+            f"No scan was made in {seconds:g} s. The first comes after about 3 s of tracking, "
+            f"and the weather's brightest is {brightest:g} W/m²."
+        )
     (writer or RecordWriter(output_format)).write(summary)
     if publish:
         publish(summary)

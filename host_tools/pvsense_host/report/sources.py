@@ -114,8 +114,13 @@ def read_records(path: str, into: Gathered) -> bool:
             if kind in CHARACTERIZATION:
                 into.characterization.append(record)
             elif kind in ("estimate", "day") and (kind == "day" or into.covers(record)):
-                name = str(record.get("device") or stem(Path(where).name))
-                series = found.get(name) or found.setdefault(name, into.new_series(name))
+                device = str(record.get("device") or "")
+                if device not in found:
+                    made_up = path != "-" and device.startswith("sim-")  # the file's name says more
+                    found[device] = into.new_series(
+                        device if device and not made_up else stem(Path(where).name)
+                    )
+                series = found[device]
                 series.reports_live = "device" in record
                 if kind == "day":
                     series.add_day(record, LEAST_READINGS)

@@ -133,6 +133,7 @@ def test_a_night_has_no_efficiency_and_says_why(simulate):
     assert {record["type"] for record in others} == {"boot", "state"}
     assert summary["tracking_efficiency"] is None
     assert "night" in result.stderr
+    assert "No scan was made in 70 s" in result.stderr and "brightest is 0 W/m²" in result.stderr
 
 
 @pytest.mark.parametrize(
