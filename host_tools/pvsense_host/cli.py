@@ -1,7 +1,10 @@
 """The `pvsense` command. Subcommands are imported on use, so that none waits for another's libraries."""
 
 import importlib
+import io
 import pkgutil
+import sys
+from typing import Any
 
 import click
 
@@ -11,6 +14,14 @@ from pvsense_host.errors import UserError
 
 
 class _Commands(click.Group):
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        """Files and pipes get UTF-8: Windows would give them a code page that lacks Ω."""
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(
+                encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace"
+            )
+        return super().main(*args, **kwargs)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return sorted(found.name for found in pkgutil.iter_modules(commands.__path__))
 

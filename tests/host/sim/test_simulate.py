@@ -173,3 +173,13 @@ def test_the_demo_runs_the_firmware_on_the_emulated_board(capsys):
     assert summary["median_error_irradiance_w_m2"] == pytest.approx(0, abs=30)
     assert summary["tracking_efficiency"] > 0.9
     assert (summary["harm"], summary["resets"]) == (0, 0)
+
+
+@pytest.mark.parametrize("form", ["table", "csv"])
+def test_redirected_results_are_utf_8_whatever_the_locale(tmp_path, form):
+    path = tmp_path / "module.json"
+    path.write_text(json.dumps(MITSUBISHI | {"name": "Süd ☀"}))
+    flags = ["--module", str(path), "--duration", "5", "--format", form]
+    result = CliRunner(charset="cp1252").invoke(main, ["simulate", *flags])
+    assert result.exit_code == 0, result.exception
+    assert "Süd ☀" in result.stdout_bytes.decode()
