@@ -15,7 +15,7 @@ from pvsense.diagnose.method import STATUS_OF_GRADE, Method
 from pvsense.diagnose.record import MISMATCH, NO_FIT, OK, UNSTABLE
 from pvsense.fit.parameters import IDEALITY, SERIES, SHUNT, SOURCE, TEMP
 from pvsense.model import laws
-from pvsense.scan import ANCHOR, SWEEP
+from pvsense.scan import ANCHOR, SWEEP, WINDOW
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -125,9 +125,10 @@ class Anchored(Method):
         if self.status == OK:
             health.see_regular(swept)
         elif self.status == MISMATCH:
-            # A scan that stops short of open circuit may hide the rest of the voltage behind a step.
-            kernel, amps = self.fitter.kernel, self.fitter.scan.amps
-            health.lost_volts &= 4.0 * amps[kernel.highest] < amps[kernel.peak]
+            # An anchor that stops short of open circuit may hide the rest of the voltage behind a step.
+            kernel, scan = self.fitter.kernel, self.fitter.scan
+            if scan.evidence != WINDOW and 4.0 * scan.amps[kernel.highest] > scan.amps[kernel.peak]:
+                health.lost_volts = False
             health.see_distorted(swept)
             if swept:
                 self.series.delta = self.series.vouched  # whatever windows said since was the shadow's doing

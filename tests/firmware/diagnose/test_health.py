@@ -63,6 +63,12 @@ def test_a_module_that_always_leaked_is_healthy_until_it_leaks_more():
     assert set(found[:130]) == {"learning", "ok"} and set(found[130:]) == {"ok", "shunt"}
 
 
+def test_windows_between_anchors_count_towards_a_shorted_diode():
+    shorted = [replace(c, voltage=c.voltage * 2 / 3) for c in day(30, 100)]
+    found = verdicts(records(shorted, commissioned(anchor_every=10)))
+    assert found == ["ok"] * 9 + ["bypass_diode"] * 21
+
+
 def test_a_passing_fault_raises_no_alarm():
     curves = day(10, 100) + in_series(day(15, 110), 0.2) + day(60, 125)
     assert set(verdicts(records(curves, commissioned()))) == {"ok"}
