@@ -15,6 +15,7 @@ from pvsense.model.module import FORMAT_VERSION, Module, ModuleError
 from pvsense_host.errors import UserError
 from pvsense_host.modules import cec, pan, printed
 from pvsense_host.modules.printed import Fields, Note
+from pvsense_host.saving import save_text
 
 MAX_FILE_BYTES = 1_000_000
 
@@ -68,17 +69,7 @@ def save_module(fields: Fields, path: Path) -> None:
             raise UserError(
                 f"{path} exists and is not a module file of format {FORMAT_VERSION}, so it is kept"
             )
-    text = json.dumps(fields, indent=2, ensure_ascii=False) + "\n"
-    if path.exists() and not path.is_file():
-        path.write_text(text, encoding="utf-8")
-        return
-    partial = path.resolve().with_name(f".{path.name}.{os.getpid()}")
-    try:
-        partial.write_text(text, encoding="utf-8")
-        partial.replace(path.resolve())
-    except OSError as error:
-        partial.unlink(missing_ok=True)
-        raise UserError(f"cannot write {path}: {error.strerror}") from error
+    save_text(path, json.dumps(fields, indent=2, ensure_ascii=False) + "\n")
 
 
 def _is_file(source: str | Path) -> bool:

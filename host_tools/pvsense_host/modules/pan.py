@@ -7,6 +7,7 @@ would add a second to every command.
 import math
 import re
 
+from pvsense.model.laws import T_STC
 from pvsense.model.module import ModuleError
 from pvsense_host.modules.printed import Fields, Note
 
@@ -24,7 +25,6 @@ KEYS = {
 _CRYSTALLINE = ("mtsimono", "mtsipoly", "mthit")
 _SILICON_GAP_EV = 1.12
 _BOLTZMANN_EV = 8.617333e-5
-_STC_KELVIN = 298.15
 
 
 class _Entries:
@@ -93,7 +93,7 @@ def _modelled_beta_voc(entries: _Entries, fields: Fields) -> float:
     if voc < 0.45 * cells:
         cells /= 2
     volts_per_kelvin = gamma * cells * _BOLTZMANN_EV
-    photocurrent = _STC_KELVIN * fields.get("alpha_isc", 0) / fields["isc"]
-    beta = (voc - cells * _SILICON_GAP_EV) / _STC_KELVIN + voc * drift / gamma
+    photocurrent = T_STC * fields.get("alpha_isc", 0) / fields["isc"]
+    beta = (voc - cells * _SILICON_GAP_EV) / T_STC + voc * drift / gamma
     beta += volts_per_kelvin * (photocurrent - 3)
     return round(beta, 5) if math.isfinite(beta) else 0.0

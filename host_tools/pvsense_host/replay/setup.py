@@ -1,7 +1,6 @@
 """Opens the runtime for a replay, and keeps what it has learnt in a file."""
 
 import json
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 from pvsense.model.module import Module
 from pvsense_host.errors import UserError
 from pvsense_host.replay.runner import LocalRuntime, Runtime
+from pvsense_host.saving import save_text
 
 MAX_STATE_BYTES = 1 << 20
 
@@ -52,7 +52,4 @@ def check_state_path(path: Path) -> None:
 
 
 def write_state(path: Path, state: Mapping[str, Any]) -> None:
-    """Replaces the file in one step, so that an interruption leaves the old one."""
-    partial = path.with_name(path.name + ".partial")
-    partial.write_text(json.dumps(state) + "\n")
-    os.replace(partial, path)
+    save_text(path, json.dumps(state) + "\n")

@@ -10,9 +10,10 @@ from pvsense_host.curve import Floats
 from pvsense_host.errors import UserError
 from pvsense_host.output import table_cell
 from pvsense_host.report.drawing import BLUE, GREY, INK, ORANGE, Plot, dots, fit_range, log_range, thinned
-from pvsense_host.report.page import render, save
+from pvsense_host.report.page import render
 from pvsense_host.report.series import Record, number
 from pvsense_host.report.verdict import CHECK, GOOD, signed
+from pvsense_host.saving import save_text
 
 _LIGHT = ("irradiance_w_m2", "Irradiance, W/m²")
 _HEAT = ("cell_temp_c", "Cell temperature, °C")
@@ -158,5 +159,5 @@ def characterization_report(records: Sequence[Record], path: Path | str, credit:
             if r.get("type") == "filter" and r.get("removed")
         ],
     )
-    save(Path(path), page)
+    save_text(Path(path), page)
     return summary

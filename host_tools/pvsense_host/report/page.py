@@ -4,7 +4,6 @@ import base64
 import io
 import itertools
 import math
-import os
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -14,13 +13,13 @@ import jinja2
 import numpy as np
 
 from pvsense import VERSION
-from pvsense_host.errors import UserError
 from pvsense_host.output import RecordWriter, table_cell
 from pvsense_host.report.drawing import Plot, inline_svg
 from pvsense_host.report.picture import picture
 from pvsense_host.report.plots import module_plots, neighbour_plots
 from pvsense_host.report.series import Series
 from pvsense_host.report.verdict import CHECK, FAULT, STATUS_NAMES, Finding, overall, place_text, signed
+from pvsense_host.saving import save_text
 
 DETAILED_MODULES = 4
 LISTED_MODULES = 200
@@ -40,19 +39,6 @@ def render(template: str, **values: Any) -> str:
     return pages.get_template(template).render(version=VERSION, **values)
 
 
-def save(path: Path, text: str) -> None:
-    """Replaces the file in one step, so that a failure leaves the old report."""
-    partial = path.with_name(path.name + ".partial")
-    try:
-        if path.exists() and not path.is_file():
-            path.write_text(text, encoding="utf-8")
-        else:
-            partial.write_text(text, encoding="utf-8")
-            os.replace(partial, path)
-    except OSError as error:
-        raise UserError(f"cannot write {path}: {error.strerror}") from error
-
-
 def write_report(
     path: Path, findings: Sequence[Finding], credit: str = "", detailed: Sequence[Finding] = ()
 ) -> None:
@@ -61,7 +47,7 @@ def write_report(
     detailed = detailed or (troubled if len(findings) > DETAILED_MODULES else findings)[:DETAILED_MODULES]
     detailed = detailed or findings[:1]
     if path.suffix.lower() == ".svg":
-        save(path, picture(detailed[0], credit))
+        save_text(path, picture(detailed[0], credit))
         return
     level, headline, sentences = overall(findings)
     anchors = {id(finding): f"module-{k}" for k, finding in enumerate(detailed, 1)}
@@ -83,7 +69,7 @@ def write_report(
         modules=[_section(finding) | {"anchor": anchors[id(finding)]} for finding in detailed],
         csv=_csv_link(finding.row(rank) for rank, finding in enumerate(findings, 1)),
     )
-    save(path, page)
+    save_text(path, page)
 
 
 def _csv_link(rows: Iterable[dict[str, Any]]) -> str:

@@ -6,9 +6,9 @@ import numpy as np
 
 from pvsense.diagnose import days as firmware
 from pvsense.diagnose.history import Trend
+from pvsense.model.laws import T_STC
 from pvsense_host.report.series import DAY_S, GOOD_LIGHT_W_M2, Record, Series, median
 
-_STC_KELVIN = 298.15
 _VOC_ISC_PER_VMP_IMP = 1.2  # records lack Voc / Isc, which only scales the regression's prior
 
 
@@ -33,5 +33,5 @@ def yearly_trend(series: Series) -> Record | None:
     ohms = ohms if math.isfinite(ohms) and ohms > 1e-3 else 3.0
     trend = Trend()
     for day, (celsius, delta) in daily_means(series).items():
-        firmware.add_day(trend, day, float(celsius - 25) / _STC_KELVIN, float(delta) / ohms)
+        firmware.add_day(trend, day, float(celsius - 25) / T_STC, float(delta) / ohms)
     return firmware.yearly_trend(trend, ohms)
